@@ -1,0 +1,173 @@
+"""One object-graph JSON API over SQL tables and upstream REST APIs.
+
+These are all the public names; every submodule is private. A name is imported on first use, so
+that a script that needs only `Session` does not pay for Pyramid or aiohttp.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gateway.catalog import Policy
+    from gateway.errors import (
+        ApiError,
+        ConfigError,
+        GatewayError,
+        ModelDefinitionError,
+        ModelPersistenceError,
+        SessionException,
+        UpstreamError,
+    )
+    from gateway.graph import (
+        JSONDecoder,
+        JSONEncoder,
+        JsonGuardProvider,
+        JsonObject,
+        patch_sqlalchemy_base_class,
+    )
+    from gateway.model.base import BaseModel
+    from gateway.model.enums import EnumAttrs, PythonEnum
+    from gateway.model.fields import (
+        BoolField,
+        ContainerField,
+        DateField,
+        DateTimeField,
+        DecimalField,
+        EnumField,
+        Field,
+        FloatField,
+        FrozenSetField,
+        IntField,
+        StrField,
+        TupleField,
+        UUIDField,
+    )
+    from gateway.model.frozen import FrozenType
+    from gateway.model.properties import property_field
+    from gateway.model.queryset import QuerySet
+    from gateway.model.relations import FrozenSetModelField, ModelField, TupleModelField
+    from gateway.model.search_path import SearchPathSetter
+    from gateway.model.tracking import ModelState
+    from gateway.session import BaseDAO, DAOTask, PersistencyStrategy, Session, query
+    from gateway.upstream import Resource
+    from gateway.web.app import includeme, includeme_factory, main
+    from gateway.web.catchall import CatchallPredicate, CatchallTarget, CatchallView
+    from gateway.web.crud import ConvertMatchdictPredicate, CRUDView
+    from gateway.web.renderer import pyramid_json_decoder, pyramid_json_renderer_factory
+
+__all__ = [
+    "ApiError",
+    "BaseDAO",
+    "BaseModel",
+    "BoolField",
+    "CRUDView",
+    "CatchallPredicate",
+    "CatchallTarget",
+    "CatchallView",
+    "ConfigError",
+    "ContainerField",
+    "ConvertMatchdictPredicate",
+    "DAOTask",
+    "DateField",
+    "DateTimeField",
+    "DecimalField",
+    "EnumAttrs",
+    "EnumField",
+    "Field",
+    "FloatField",
+    "FrozenSetField",
+    "FrozenSetModelField",
+    "FrozenType",
+    "GatewayError",
+    "IntField",
+    "JSONDecoder",
+    "JSONEncoder",
+    "JsonGuardProvider",
+    "JsonObject",
+    "ModelDefinitionError",
+    "ModelField",
+    "ModelPersistenceError",
+    "ModelState",
+    "PersistencyStrategy",
+    "Policy",
+    "PythonEnum",
+    "QuerySet",
+    "Resource",
+    "SearchPathSetter",
+    "Session",
+    "SessionException",
+    "StrField",
+    "TupleField",
+    "TupleModelField",
+    "UUIDField",
+    "UpstreamError",
+    "includeme",
+    "includeme_factory",
+    "main",
+    "patch_sqlalchemy_base_class",
+    "property_field",
+    "pyramid_json_decoder",
+    "pyramid_json_renderer_factory",
+    "query",
+]
+
+_NAMES_BY_MODULE = {
+    "gateway.catalog": ["Policy"],
+    "gateway.errors": [
+        "ApiError",
+        "ConfigError",
+        "GatewayError",
+        "ModelDefinitionError",
+        "ModelPersistenceError",
+        "SessionException",
+        "UpstreamError",
+    ],
+    "gateway.graph": [
+        "JSONDecoder",
+        "JSONEncoder",
+        "JsonGuardProvider",
+        "JsonObject",
+        "patch_sqlalchemy_base_class",
+    ],
+    "gateway.model.base": ["BaseModel"],
+    "gateway.model.enums": ["EnumAttrs", "PythonEnum"],
+    "gateway.model.fields": [
+        "BoolField",
+        "ContainerField",
+        "DateField",
+        "DateTimeField",
+        "DecimalField",
+        "EnumField",
+        "Field",
+        "FloatField",
+        "FrozenSetField",
+        "IntField",
+        "StrField",
+        "TupleField",
+        "UUIDField",
+    ],
+    "gateway.model.frozen": ["FrozenType"],
+    "gateway.model.properties": ["property_field"],
+    "gateway.model.queryset": ["QuerySet"],
+    "gateway.model.relations": ["FrozenSetModelField", "ModelField", "TupleModelField"],
+    "gateway.model.search_path": ["SearchPathSetter"],
+    "gateway.model.tracking": ["ModelState"],
+    "gateway.session": ["BaseDAO", "DAOTask", "PersistencyStrategy", "Session", "query"],
+    "gateway.upstream": ["Resource"],
+    "gateway.web.app": ["includeme", "includeme_factory", "main"],
+    "gateway.web.catchall": ["CatchallPredicate", "CatchallTarget", "CatchallView"],
+    "gateway.web.crud": ["CRUDView", "ConvertMatchdictPredicate"],
+    "gateway.web.renderer": ["pyramid_json_decoder", "pyramid_json_renderer_factory"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(module), name)
+                return value
+        raise AttributeError(f"module 'gateway' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

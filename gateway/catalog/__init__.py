@@ -1,0 +1,18 @@
+"""The description of the exposed models, and the rules for reaching them."""
+
+from gateway.catalog.access import Access, Caller, key_of
+from gateway.catalog.describe import Catalog
+from gateway.catalog.info import ColumnInfo, DerivedInfo, ModelInfo, RelationInfo
+from gateway.catalog.policy import Policy
+
+__all__ = [
+    "Access",
+    "Caller",
+    "Catalog",
+    "ColumnInfo",
+    "DerivedInfo",
+    "ModelInfo",
+    "Policy",
+    "RelationInfo",
+    "key_of",
+]

@@ -1,0 +1,114 @@
+"""Applies the policies of models to the caller of one request."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, and_, false, select, true, tuple_
+
+from gateway.catalog.info import ModelInfo
+from gateway.catalog.policy import Action, Audience, Policy
+from gateway.errors import ApiError, ConfigError
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    id: str | None = None
+    roles: frozenset[str] = frozenset()
+    admitted: bool = True  # may do whatever no policy speaks of
+
+
+class Access:
+    """What one caller may do. It lives as long as the request, and asks each rule once."""
+
+    __slots__ = ("_rows", "caller", "request")
+
+    def __init__(self, request: Any, caller: Caller) -> None:
+        self.request = request
+        self.caller = caller
+        self._rows: dict[ModelInfo, ColumnElement[bool] | None] = {}
+
+    def allows(self, model: ModelInfo, action: Action) -> bool:
+        for policy in reversed(model.policies):
+            audience: Audience = getattr(policy, action)
+            if audience is not None:
+                return self._is_among(audience)
+        return self.caller.admitted
+
+    def require(self, model: ModelInfo, action: Action) -> None:
+        if self.allows(model, action):
+            return
+        if self.caller.id is None and not self.caller.admitted:
+            raise unauthenticated()
+        raise ApiError("forbidden", f"You may not {action} {model.name!r}.")
+
+    def rows(self, model: ModelInfo) -> ColumnElement[bool] | None:
+        """The condition, on the class itself and no alias, of the rows that the caller reaches."""
+        if not model.policies and not model.subclasses:
+            return None
+        if model not in self._rows:
+            conditions = self._conditions(model, model.policies) + self._exclusions(model)
+            self._rows[model] = _all_of(conditions)
+        return self._rows[model]
+
+    def forced(self, model: ModelInfo) -> dict[str, Any]:
+        """The values that a row gets when this caller creates it."""
+        return {
+            name: value(self.request) if callable(value) else value
+            for policy in model.policies
+            for name, value in policy.on_create.items()
+        }
+
+    def _is_among(self, audience: Audience) -> bool:
+        if isinstance(audience, frozenset):
+            return not audience.isdisjoint(self.caller.roles)
+        return audience == "anyone" or (audience == "authenticated" and self.caller.id is not None)
+
+    def _conditions(
+        self, model: ModelInfo, policies: tuple[Policy, ...]
+    ) -> list[ColumnElement[bool]]:
+        conditions: list[ColumnElement[bool]] = []
+        for policy in policies:
+            condition = policy.rows(self.request) if policy.rows else True
+            if condition is None:
+                # A forgotten return must not open the table.
+                raise ConfigError(
+                    f"The rows rule of {model.cls.__name__} returned None: return True for all rows"
+                )
+            if condition is not True:
+                conditions.append(false() if condition is False else condition)
+        return conditions
+
+    def _exclusions(self, model: ModelInfo) -> list[ColumnElement[bool]]:
+        """Rows of a subclass keep to its stricter rules when read through an ancestor."""
+        exclusions: list[ColumnElement[bool]] = []
+        for heir in model.family():
+            added = tuple(policy for policy in heir.policies if policy not in model.policies)
+            if not added:
+                continue
+            rule = _all_of(self._conditions(heir, added))
+            if self.allows(model, "read") and not self.allows(heir, "read"):
+                rule = false()
+            if rule is not None:
+                keys = select(*key_of(heir)).select_from(heir.cls).correlate(None)
+                key = tuple_(*key_of(model)) if len(model.key) > 1 else key_of(model)[0]
+                exclusions.append(key.not_in(keys) | key.in_(keys.where(rule)))
+        return exclusions
+
+
+def key_of(model: ModelInfo, entity: Any = None) -> list[Any]:
+    """The attributes of the primary key, on the class or on an alias of it."""
+    return [getattr(model.cls if entity is None else entity, column.name) for column in model.key]
+
+
+def unauthenticated() -> ApiError:
+    return ApiError(
+        "unauthenticated",
+        "Send a valid token as 'Authorization: Bearer <token>'.",
+        headers={"WWW-Authenticate": "Bearer"},
+    )
+
+
+def _all_of(conditions: list[ColumnElement[bool]]) -> ColumnElement[bool] | None:
+    if len(conditions) > 1:
+        return and_(true(), *conditions)
+    return conditions[0] if conditions else None

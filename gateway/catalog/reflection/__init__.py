@@ -1,0 +1,1 @@
+"""Turns a live database into mapped classes."""

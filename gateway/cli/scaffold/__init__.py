@@ -1,0 +1,1 @@
+"""Writes a project from a live API or an OpenAPI document."""

@@ -1,0 +1,1 @@
+"""Sample models and a sample upstream."""

@@ -1,0 +1,1 @@
+"""Graph JSON: the _id/_ref encoder and decoder, and applying a graph to models."""

@@ -1,0 +1,1 @@
+"""The local copy of upstream resources: pulls, the journal and the worker."""

@@ -1,0 +1,1 @@
+"""Reads: a URL becomes a route, the route a plan, the plan rows."""

@@ -1,0 +1,1 @@
+"""An asyncio unit of work over data access objects."""

@@ -1,0 +1,1 @@
+"""The Pyramid layer: views, predicates, errors and auth."""

@@ -1,0 +1,1 @@
+"""What a frontend developer gets: OpenAPI, the JavaScript client and the explorer."""

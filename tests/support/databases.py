@@ -1,0 +1,95 @@
+"""Scratch databases on SQLite, PostgreSQL and MariaDB, empty or holding Chinook."""
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+import uuid
+
+import sqlalchemy as sa
+
+from tests.support import needs
+
+BACKENDS = ["sqlite", "postgresql", "mariadb"]
+SERVERS = {
+    "postgresql": os.environ.get(
+        "TEST_POSTGRESQL_URL", "postgresql+psycopg://postgres@127.0.0.1/postgres"
+    ),
+    "mariadb": os.environ.get("TEST_MARIADB_URL", "mysql+pymysql://root@127.0.0.1/mysql"),
+}
+
+
+@contextlib.contextmanager
+def scratch(backend):
+    """The URL of a new, empty database that is dropped afterwards."""
+    if backend == "sqlite":
+        with tempfile.TemporaryDirectory() as folder:
+            yield f"sqlite:///{folder}/scratch.sqlite"
+        return
+    server = sa.create_engine(SERVERS[backend], isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    name = f"gateway_test_{uuid.uuid4().hex[:12]}"
+    try:
+        admin = server.connect()
+    except sa.exc.OperationalError:
+        needs.missing(f"{backend} does not answer at {server.url}; set TEST_{backend.upper()}_URL")
+    with admin:
+        charset = " CHARACTER SET utf8mb4" if backend == "mariadb" else ""
+        admin.exec_driver_sql(f"CREATE DATABASE {name}{charset}")
+    try:
+        yield server.url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        with server.connect() as admin:
+            _drop(admin, name)
+
+
+@contextlib.contextmanager
+def chinook(backend):
+    """The URL of a copy of Chinook. On PostgreSQL its names are in snake case."""
+    with scratch(backend) as url:
+        if backend == "sqlite":
+            shutil.copyfile(needs.shared("chinook/chinook.sqlite"), sa.make_url(url).database)
+        else:
+            _load_chinook(backend, url)
+        yield url
+
+
+@contextlib.contextmanager
+def statements():
+    """The SQL that any engine of this process runs meanwhile, less transaction control."""
+    seen = []
+
+    def record(connection, cursor, statement, *rest):
+        if not re.match(r"BEGIN|START|COMMIT|ROLLBACK|SAVEPOINT|RELEASE|SET|PRAGMA", statement):
+            seen.append(statement)
+
+    sa.event.listen(sa.Engine, "before_cursor_execute", record)
+    try:
+        yield seen
+    finally:
+        sa.event.remove(sa.Engine, "before_cursor_execute", record)
+
+
+def _drop(admin, name):
+    if admin.dialect.name == "postgresql":
+        admin.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+        return
+    users = sa.text("SELECT id FROM information_schema.processlist WHERE db = :name")
+    for session in admin.scalars(users, {"name": name}).all():
+        with contextlib.suppress(sa.exc.DBAPIError):
+            admin.exec_driver_sql(f"KILL {session}")
+    admin.exec_driver_sql(f"DROP DATABASE {name}")
+
+
+def _load_chinook(backend, url):
+    file = "chinook_postgresql.sql" if backend == "postgresql" else "chinook_mysql.sql"
+    script = needs.shared(f"chinook/{file}").read_text(encoding="utf-8-sig")
+    multi_statements = {"client_flag": 1 << 16} if backend == "mariadb" else {}
+    engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=multi_statements)
+    with contextlib.closing(engine.raw_connection()) as connection:
+        cursor = connection.cursor()
+        # What comes before the first table drops and creates the script's own database.
+        cursor.execute(script[script.index("CREATE TABLE") :])
+        while cursor.nextset():
+            pass
+        connection.commit()
