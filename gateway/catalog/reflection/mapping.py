@@ -1,0 +1,144 @@
+"""Maps reflected tables to classes, with relations both ways for each foreign key."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Column, ColumnElement, ForeignKeyConstraint, Table, and_
+from sqlalchemy.orm import foreign, registry, relationship, remote
+
+from gateway.catalog.reflection import names
+
+
+@dataclass(eq=False)
+class _Relation:
+    owner: Table
+    target: Table
+    wishes: list[str]
+    options: dict[str, Any]
+    reverse: "_Relation | None" = None
+    name: str = ""
+
+
+def map_tables(tables: list[Table]) -> list[type]:
+    classes = {table: type(_resource(table), (), {}) for table in tables}
+    relations: dict[Table, list[_Relation]] = {table: [] for table in tables}
+    for table in tables:
+        for relation in _relations_from(table):
+            relations[relation.owner].append(relation)
+
+    properties: dict[Table, dict[str, Any]] = {}
+    for table, own in relations.items():
+        attributes = names.column_names([str(column.name) for column in table.columns])
+        properties[table] = dict(zip(attributes, table.columns, strict=True))
+        settled = names.settle([relation.wishes for relation in own], attributes)
+        for relation, name in zip(own, settled, strict=True):
+            relation.name = name
+
+    mappers = registry()
+    for table, own in relations.items():
+        for relation in own:
+            properties[table][relation.name] = relationship(
+                classes[relation.target],
+                back_populates=relation.reverse.name if relation.reverse else None,
+                viewonly=table.info["keyless"] or relation.target.info["keyless"],
+                # Foreign keys may share a column, and a link table is served by itself too.
+                overlaps="__*",
+                **relation.options,
+            )
+        # The ORM insists on a key; the catalog knows from the table's mark that there is none.
+        key = list(table.primary_key or table.columns)
+        mappers.map_imperatively(
+            classes[table], table, properties=properties[table], primary_key=key
+        )
+    mappers.configure()
+    return list(classes.values())
+
+
+def _relations_from(table: Table) -> Iterator[_Relation]:
+    keys = sorted(table.foreign_key_constraints, key=_column_names)
+    if _is_link(table, keys):
+        yield from (_to_one(key) for key in keys)
+        yield from _paired(_through(keys[0], keys[1]), _through(keys[1], keys[0]))
+    else:
+        for key in keys:
+            yield from _paired(_to_one(key), _collection(key))
+
+
+def _is_link(table: Table, keys: list[ForeignKeyConstraint]) -> bool:
+    """Whether the table holds two foreign keys and nothing else."""
+    if len(keys) != 2 or any(key.referred_table is table for key in keys):
+        return False
+    first, second = (set(key.columns) for key in keys)
+    whole = set(table.columns)
+    keyed_by_pair = not table.primary_key or set(table.primary_key) == whole
+    return first.isdisjoint(second) and first | second == whole and keyed_by_pair
+
+
+def _paired(one: _Relation, other: _Relation) -> tuple[_Relation, _Relation]:
+    one.reverse, other.reverse = other, one
+    return one, other
+
+
+def _to_one(key: ForeignKeyConstraint) -> _Relation:
+    target = key.referred_table
+    wishes = names.to_one_names(
+        _column_names(key), _resource(target), to_itself=target is key.table
+    )
+    join = and_(*(local == remote(referred) for local, referred in _pairs(key)))
+    return _Relation(key.table, target, wishes, {"primaryjoin": join})
+
+
+def _collection(key: ForeignKeyConstraint) -> _Relation:
+    owner = key.referred_table
+    wishes = names.collection_names(
+        _resource(key.table), _column_names(key), to_itself=owner is key.table
+    )
+    options: dict[str, Any] = {
+        "primaryjoin": and_(*(referred == remote(local) for local, referred in _pairs(key))),
+        "uselist": True,
+    }
+    if key.table.primary_key and owner.primary_key:
+        # What becomes of the members of a deleted row is left to the database's own rule.
+        options["passive_deletes"] = True
+        if not any(column.nullable for column in key.columns):
+            options["cascade"] = "save-update, merge, delete, delete-orphan"
+    return _Relation(owner, key.table, wishes, options)
+
+
+def _through(near: ForeignKeyConstraint, far: ForeignKeyConstraint) -> _Relation:
+    owner, target = near.referred_table, far.referred_table
+    wishes = names.collection_names(
+        _resource(target),
+        _column_names(near),
+        to_itself=owner is target,
+        link=_resource(near.table),
+    )
+    options = {
+        "secondary": near.table,
+        "primaryjoin": and_(*(referred == local for local, referred in _pairs(near))),
+        "secondaryjoin": and_(*(referred == local for local, referred in _pairs(far))),
+        "passive_deletes": bool(owner.primary_key and target.primary_key),
+    }
+    return _Relation(owner, target, wishes, options)
+
+
+def _pairs(key: ForeignKeyConstraint) -> Iterator[tuple[ColumnElement[Any], Column[Any]]]:
+    """Each column of a foreign key, marked if the relation sets it, with the one it refers to.
+
+    Unlinking a row must spare a column that has other duties, such as a tenant in its own key.
+    """
+    others = (other for other in key.table.constraints if other is not key)
+    shared = {c for other in others for c in getattr(other, "columns", ()) if not c.nullable}
+    unlinkable = any(column.nullable for column in key.columns)
+    for element in key.elements:
+        spared = unlinkable and element.parent in shared
+        yield (element.parent if spared else foreign(element.parent)), element.column
+
+
+def _column_names(key: ForeignKeyConstraint) -> list[str]:
+    return [str(column.name) for column in key.columns]
+
+
+def _resource(table: Table) -> str:
+    return str(table.info["resource"])
