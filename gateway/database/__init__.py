@@ -1,0 +1,17 @@
+"""Engines that behave alike on SQLite, PostgreSQL and MariaDB."""
+
+from gateway.database.engines import create_engine, engine_for, reading
+from gateway.database.faults import Fault, fault_of, starting_up
+from gateway.database.models import import_models
+from gateway.database.sqlite import add_sqlite_functions
+
+__all__ = [
+    "Fault",
+    "add_sqlite_functions",
+    "create_engine",
+    "engine_for",
+    "fault_of",
+    "import_models",
+    "reading",
+    "starting_up",
+]

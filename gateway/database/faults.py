@@ -1,0 +1,101 @@
+"""Tells what kind of trouble a driver's error stands for, whichever the database."""
+
+import contextlib
+import enum
+from collections.abc import Iterator
+
+from sqlalchemy import Engine, exc
+
+from gateway.errors import ConfigError
+
+
+class Fault(enum.Enum):
+    AWAY = enum.auto()  # unreachable, restarting, full, or locked for too long
+    CONTENTION = enum.auto()  # a deadlock or a serialization failure: running again may work
+    TIMEOUT = enum.auto()
+    DATA = enum.auto()  # a value that the database cannot take or compare
+    CONSTRAINT = enum.auto()
+    READ_ONLY = enum.auto()
+    DENIED = enum.auto()
+    SCHEMA = enum.auto()  # a table or column of the models is missing
+
+
+# By SQLSTATE, or by its first two characters.
+_POSTGRESQL = {
+    Fault.AWAY: ("08", "28", "3D", "53", "57", "58", "55P03"),
+    Fault.CONTENTION: ("40001", "40P01"),
+    Fault.TIMEOUT: ("57014",),
+    Fault.DATA: ("22", "54"),
+    Fault.READ_ONLY: ("25006",),
+    Fault.DENIED: ("42501",),
+    Fault.SCHEMA: ("42P01", "42703"),
+}
+_MYSQL = {
+    Fault.AWAY: (1021, 1040, 1044, 1045, 1049, 1053, 1205, 1927, 2002, 2003, 2006, 2013, 2055),
+    Fault.CONTENTION: (1020, 1213),
+    Fault.TIMEOUT: (1969, 3024),
+    Fault.DATA: (1153, 1267, 1270, 1271, 1292, 1366, 1525, 1690),
+    Fault.CONSTRAINT: (3819, 4025),
+    Fault.READ_ONLY: (1290, 1792),
+    Fault.DENIED: (1142, 1143),
+    Fault.SCHEMA: (1054, 1146),
+}
+_SQLITE = {
+    Fault.AWAY: ("BUSY", "LOCKED", "CANTOPEN", "CORRUPT", "FULL", "IOERR", "NOTADB"),
+    Fault.TIMEOUT: ("INTERRUPT",),
+    Fault.DATA: ("MISMATCH", "TOOBIG"),
+    Fault.READ_ONLY: ("READONLY",),
+}
+_BY_CODE: dict[object, Fault] = {
+    code: fault
+    for table in (_POSTGRESQL, _MYSQL, _SQLITE)
+    for fault, codes in table.items()
+    for code in codes
+}
+
+
+def fault_of(error: BaseException) -> Fault | None:
+    if isinstance(error, exc.TimeoutError):  # the pool has no connection to spare
+        return Fault.AWAY
+    if not isinstance(error, exc.DBAPIError) or error.orig is None:
+        return None
+    if error.connection_invalidated:
+        return Fault.AWAY
+    if fault := _by_driver_code(error.orig):
+        return fault
+    if isinstance(error, exc.IntegrityError):
+        return Fault.CONSTRAINT
+    if isinstance(error, exc.DataError):
+        return Fault.DATA
+    return None
+
+
+@contextlib.contextmanager
+def starting_up(engine: Engine) -> Iterator[None]:
+    """Turns a database that cannot be used into a one-line start-up error."""
+    try:
+        yield
+    except exc.DBAPIError as error:
+        reason = " ".join(str(error.orig).strip().partition("\n")[0].split())
+        fix = "run `gateway migrate`" if fault_of(error) is Fault.SCHEMA else "check the database"
+        # A password may also be given as a query parameter, which is never masked.
+        where = engine.url.set(query={})
+        raise ConfigError(f"sqlalchemy.url: cannot use {where} ({reason}): {fix}") from error
+
+
+def _by_driver_code(error: BaseException) -> Fault | None:
+    if name := getattr(error, "sqlite_errorname", None):
+        if str(error).startswith(("no such table", "no such column")):
+            return Fault.SCHEMA
+        return _BY_CODE.get(name.split("_")[1])
+    if error.args and isinstance(error.args[0], int):
+        return _BY_CODE.get(error.args[0])
+    if state := getattr(error, "sqlstate", None) or getattr(error, "pgcode", None):
+        return _BY_CODE.get(state) or _BY_CODE.get(state[:2])
+    # An operational error that no server numbered comes from failing to reach one.
+    kinds = {kind.__name__ for kind in type(error).__mro__}
+    return Fault.AWAY if "OperationalError" in kinds and _is_networked(error) else None
+
+
+def _is_networked(error: BaseException) -> bool:
+    return type(error).__module__ != "sqlite3"

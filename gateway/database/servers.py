@@ -1,0 +1,61 @@
+"""Sets up sessions on PostgreSQL, MariaDB and MySQL: UTC, a time limit, and read-only if asked."""
+
+import math
+from typing import Any
+
+from sqlalchemy import URL, Engine, event
+
+_MYSQL = ("mysql", "mariadb")
+# Without these, a server that vanishes holds a thread for as long as the kernel keeps trying.
+_LIBPQ_TIMEOUTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 30_000,
+}
+
+
+def engine_options(url: URL) -> dict[str, Any]:
+    def unless_in_url(arguments: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in arguments.items() if name not in url.query}
+
+    if url.get_backend_name() in _MYSQL:
+        return {
+            "connect_args": unless_in_url({"charset": "utf8mb4", "connect_timeout": 5}),
+            # Under the default level, a row read after waiting for its lock would be stale.
+            "isolation_level": "READ COMMITTED",
+            "pool_recycle": 3600,
+        }
+    if url.drivername in ("postgresql", "postgresql+psycopg", "postgresql+psycopg2"):
+        return {"connect_args": unless_in_url(_LIBPQ_TIMEOUTS)}
+    return {}
+
+
+def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
+    milliseconds = min(math.ceil(statement_seconds * 1000), 2**31 - 1)
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: Any, record: Any) -> None:
+        cursor = connection.cursor()
+        for statement in _session_statements(engine.dialect, milliseconds, read_only):
+            cursor.execute(statement)
+        cursor.close()
+        connection.commit()
+
+
+def _session_statements(dialect: Any, milliseconds: int, read_only: bool) -> list[str]:
+    if dialect.name == "postgresql":
+        utc = "SET TIME ZONE 'UTC'"
+        limit = f"SET statement_timeout = {milliseconds}"
+        no_writes = "SET default_transaction_read_only = on"
+    elif dialect.name in _MYSQL:
+        utc = "SET time_zone = '+00:00'"
+        limit = (
+            f"SET max_statement_time = {milliseconds / 1000}"
+            if dialect.is_mariadb
+            else f"SET max_execution_time = {milliseconds}"
+        )
+        no_writes = "SET SESSION TRANSACTION READ ONLY"
+    else:
+        return []
+    return [utc, *([limit] if milliseconds else []), *([no_writes] if read_only else [])]

@@ -1,0 +1,119 @@
+"""Gives SQLite real transactions, foreign keys, patience with locks and a statement time limit."""
+
+import atexit
+import contextlib
+import shutil
+import sqlite3
+import tempfile
+from pathlib import Path
+from time import monotonic
+from typing import Any, Self
+
+from sqlalchemy import URL, Connection, Engine, QueuePool, event
+
+from gateway.errors import ConfigError
+
+_BUSY_SECONDS = 30
+# About a millisecond of work: each look at the clock has to win the GIL back.
+_STEPS_BETWEEN_CHECKS = 200_000
+
+ENGINE_OPTIONS: dict[str, Any] = {"poolclass": QueuePool}
+
+
+class _TimedCursor(sqlite3.Cursor):
+    connection: "_TimedConnection"
+
+    def execute(self, sql: str, parameters: Any = (), /) -> Self:
+        self.connection.deadline = None
+        return super().execute(sql, parameters)
+
+    def executemany(self, sql: str, parameters: Any, /) -> Self:
+        self.connection.deadline = None
+        return super().executemany(sql, parameters)
+
+
+class _TimedConnection(sqlite3.Connection):
+    """Interrupts a statement that has run too long. Waiting for a lock does not count."""
+
+    seconds = 0.0
+    deadline: float | None = None
+
+    def cursor(self, factory: Any = _TimedCursor) -> Any:
+        return super().cursor(factory)
+
+    def execute(self, sql: str, parameters: Any = (), /) -> Any:
+        return self.cursor().execute(sql, parameters)
+
+    def is_overdue(self) -> bool:
+        if self.deadline is None:
+            self.deadline = monotonic() + self.seconds
+        return monotonic() > self.deadline
+
+
+def locate(url: URL, *, create: bool) -> URL:
+    """The URL of a file that exists. Only a file that is made here is put in WAL mode."""
+    if "uri" in url.query:
+        return url
+    if url.database in (None, "", ":memory:"):
+        # Threads cannot share a database in memory and keep their transactions apart.
+        folder = tempfile.mkdtemp(prefix="gateway-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        path, create = Path(folder, "memory.sqlite"), True
+    else:
+        path = Path(str(url.database)).absolute()
+    if not path.exists():
+        if not create:
+            raise ConfigError(
+                f"sqlalchemy.url names {path}, which does not exist: correct the path, or create "
+                "the file with `gateway migrate` or gateway.migrate = true"
+            )
+        if not path.parent.is_dir():
+            raise ConfigError(f"sqlalchemy.url names a file in {path.parent}: create that folder")
+        try:
+            with contextlib.closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as connection:
+                connection.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.Error as error:
+            raise ConfigError(f"sqlalchemy.url: cannot create {path}: {error}") from None
+    return url.set(database=str(path))
+
+
+def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
+    @event.listens_for(engine, "do_connect")
+    def open_file(dialect: Any, record: Any, args: list[Any], options: dict[str, Any]) -> Any:
+        target = args[0]
+        if not options.get("uri"):
+            # Neither mode creates the file, should it vanish while we run.
+            target = f"{Path(target).as_uri()}?mode={'ro' if read_only else 'rw'}"
+        options = {"timeout": _BUSY_SECONDS, **options, "uri": True, "isolation_level": None}
+        if not statement_seconds:
+            return sqlite3.connect(target, **options)
+        connection = sqlite3.connect(target, factory=_TimedConnection, **options)
+        connection.seconds = statement_seconds
+        connection.set_progress_handler(connection.is_overdue, _STEPS_BETWEEN_CHECKS)
+        return connection
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: sqlite3.Connection, record: Any) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        if read_only:
+            connection.execute("PRAGMA query_only = ON")
+        add_sqlite_functions(connection)
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        options = connection.get_execution_options()
+        if options.get("isolation_level") == "AUTOCOMMIT":
+            return
+        # A reader that turns writer is refused at once if another wrote meanwhile, whatever the
+        # busy timeout, so a writer queues for the lock before it reads.
+        is_reader = read_only or options.get("read_only")
+        connection.exec_driver_sql("BEGIN" if is_reader else "BEGIN IMMEDIATE")
+
+
+def add_sqlite_functions(connection: Any) -> None:
+    """SQLite's own `lower` and `LIKE` know the case of ASCII letters only."""
+    connection.create_function("gateway_fold", 1, _fold, deterministic=True)
+
+
+def _fold(value: object) -> str | None:
+    return value.casefold() if isinstance(value, str) else None

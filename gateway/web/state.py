@@ -1,0 +1,57 @@
+"""What one application keeps for all its requests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from prometheus_client import CollectorRegistry
+from sqlalchemy import Engine
+
+from gateway.catalog import Catalog
+from gateway.settings import Settings
+
+if TYPE_CHECKING:
+    from gateway.mirror import Mirror
+
+_KEY = "gateway.state"
+
+
+@dataclass(eq=False)
+class State:
+    settings: Settings
+    open_catalog: Catalog  # describes whatever class a hand-written view names
+    catalog: Catalog | None = None  # the mounted API's
+    engine: Engine | None = None  # None where the host brings `request.dbsession`
+    mirror: Mirror | None = None
+    prefix: str = ""
+    standalone: bool = False  # every request is ours, not only those of our routes
+    metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
+    owned_engines: list[Engine] = field(default_factory=list)
+
+    def resource_url(self, request: Any, path: str) -> str:
+        """The root-relative URL of `path`, which starts with a slash and is already quoted."""
+        script_name = quote(request.environ.get("SCRIPT_NAME", ""), encoding="latin-1")
+        return f"{script_name}{quote(self.prefix)}{path}"
+
+    def close(self) -> None:
+        """Let the mirror finish what it is sending, then close the connections."""
+        if self.mirror is not None:
+            self.mirror.stop()
+        for engine in self.owned_engines:
+            engine.dispose()
+
+
+def state_in(registry: Any) -> State:
+    """Made on first use, since a host may add our renderer and views and never include us."""
+    state: State | None = registry.get(_KEY)
+    if state is None:
+        settings = Settings.parse(registry.settings or {})
+        catalog = Catalog(hidden=settings.hidden, read_only=settings.read_only)
+        state = registry.setdefault(_KEY, State(settings, catalog))
+    return state
+
+
+def state_of(request: Any) -> State:
+    return state_in(request.registry)
