@@ -1,20 +1,43 @@
 """Applies the policies of models to the caller of one request."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, and_, false, select, true, tuple_
+from sqlalchemy import ColumnElement, Grouping, TextClause, and_, false, select, true, tuple_
 
 from gateway.catalog.info import ModelInfo
 from gateway.catalog.policy import Action, Audience, Policy
 from gateway.errors import ApiError, ConfigError
 
 
-@dataclass(frozen=True, slots=True)
-class Caller:
+class Caller(NamedTuple):
     id: str | None = None
     roles: frozenset[str] = frozenset()
     admitted: bool = True  # may do whatever no policy speaks of
+
+    def allows(self, model: ModelInfo, action: Action) -> bool:
+        for policy in reversed(model.policies):
+            audience: Audience = getattr(policy, action)
+            if isinstance(audience, frozenset):
+                return not audience.isdisjoint(self.roles)
+            if audience is not None:
+                return audience == "anyone" or (audience == "authenticated" and self.id is not None)
+        return self.admitted
+
+    def require(self, model: ModelInfo, action: Action) -> None:
+        if self.allows(model, action):
+            return
+        if self.is_stranger:
+            raise unauthenticated()
+        raise ApiError("forbidden", f"You may not {action} {model.name!r}.")
+
+    @property
+    def is_stranger(self) -> bool:
+        return self.id is None and not self.admitted
+
+    @property
+    def standing(self) -> "Caller":
+        """This caller without a name: all who are allowed the same share it, and so its caches."""
+        return Caller("", self.roles, self.admitted) if self.id else self
 
 
 class Access:
@@ -28,18 +51,10 @@ class Access:
         self._rows: dict[ModelInfo, ColumnElement[bool] | None] = {}
 
     def allows(self, model: ModelInfo, action: Action) -> bool:
-        for policy in reversed(model.policies):
-            audience: Audience = getattr(policy, action)
-            if audience is not None:
-                return self._is_among(audience)
-        return self.caller.admitted
+        return self.caller.allows(model, action)
 
     def require(self, model: ModelInfo, action: Action) -> None:
-        if self.allows(model, action):
-            return
-        if self.caller.id is None and not self.caller.admitted:
-            raise unauthenticated()
-        raise ApiError("forbidden", f"You may not {action} {model.name!r}.")
+        self.caller.require(model, action)
 
     def rows(self, model: ModelInfo) -> ColumnElement[bool] | None:
         """The condition, on the class itself and no alias, of the rows that the caller reaches."""
@@ -58,11 +73,6 @@ class Access:
             for name, value in policy.on_create.items()
         }
 
-    def _is_among(self, audience: Audience) -> bool:
-        if isinstance(audience, frozenset):
-            return not audience.isdisjoint(self.caller.roles)
-        return audience == "anyone" or (audience == "authenticated" and self.caller.id is not None)
-
     def _conditions(
         self, model: ModelInfo, policies: tuple[Policy, ...]
     ) -> list[ColumnElement[bool]]:
@@ -75,7 +85,7 @@ class Access:
                     f"The rows rule of {model.cls.__name__} returned None: return True for all rows"
                 )
             if condition is not True:
-                conditions.append(false() if condition is False else condition)
+                conditions.append(as_condition(condition))
         return conditions
 
     def _exclusions(self, model: ModelInfo) -> list[ColumnElement[bool]]:
@@ -90,7 +100,7 @@ class Access:
                 rule = false()
             if rule is not None:
                 keys = select(*key_of(heir)).select_from(heir.cls).correlate(None)
-                key = tuple_(*key_of(model)) if len(model.key) > 1 else key_of(model)[0]
+                key = as_one(key_of(model))
                 exclusions.append(key.not_in(keys) | key.in_(keys.where(rule)))
         return exclusions
 
@@ -98,6 +108,20 @@ class Access:
 def key_of(model: ModelInfo, entity: Any = None) -> list[Any]:
     """The attributes of the primary key, on the class or on an alias of it."""
     return [getattr(model.cls if entity is None else entity, column.name) for column in model.key]
+
+
+def as_one(columns: list[Any]) -> Any:
+    """One or several columns as the left side of an IN."""
+    return tuple_(*columns) if len(columns) > 1 else columns[0]
+
+
+def as_condition(condition: Any) -> ColumnElement[bool]:
+    """What user code gave as a condition, safe to combine: SQL text could hold a bare OR."""
+    if isinstance(condition, bool):
+        return true() if condition else false()
+    if isinstance(condition, TextClause):
+        return Grouping(condition)
+    return condition if isinstance(condition, ColumnElement) else and_(true(), condition)
 
 
 def unauthenticated() -> ApiError:

@@ -1,7 +1,7 @@
 """What a model declares about who may see and change it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from sqlalchemy import ColumnElement
 
@@ -71,5 +71,4 @@ def _audience(action: str, who: Any) -> Audience:
             f"Policy({action}={who!r}): give a list of roles, or one of "
             f"{', '.join(_NAMED_AUDIENCES)}.{suggestion(who, _NAMED_AUDIENCES)}"
         )
-    audience: Audience = who
-    return audience
+    return cast(Audience, who)

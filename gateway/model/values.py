@@ -167,7 +167,7 @@ def _integer(bound: int) -> Converter:
             value = int(number)
         if not -(2**63) <= value < bound:
             raise InvalidValue("the integer is out of range")
-        return value
+        return int(value)
 
     return convert
 

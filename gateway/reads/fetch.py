@@ -1,0 +1,133 @@
+"""Runs a plan's hinted relations, one statement each, and links the rows into a graph."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy.orm.attributes import set_committed_value
+
+from gateway.catalog import ModelInfo
+from gateway.errors import ApiError
+from gateway.model.values import to_json
+from gateway.reads.plan import Link, Node
+from gateway.reads.runners import Result, Runner
+
+Record = dict[str, Any]
+# For the root class of each hierarchy: the relations that its records may hold, and their targets.
+Relations = dict[object, dict[str, object]]
+
+# Below the fewest parameters that a supported database takes in a statement, SQLite's 32,766.
+_VALUES_PER_STATEMENT = 30_000
+
+
+class Fetch:
+    """Each row becomes one record, a dict, however many ways lead to it."""
+
+    __slots__ = ("_known", "_max_rows", "_runner", "_seen", "_values", "instances", "relations")
+
+    def __init__(
+        self, runner: Runner, values: dict[str, Any], max_rows: int, instances: bool
+    ) -> None:
+        self._runner = runner
+        self._values = values
+        self._max_rows = max_rows
+        self._seen = 0
+        self._known: dict[object, dict[Any, Record]] = {}
+        self.relations: Relations = {}
+        # By the id() of its record. Records of instances keep Python values, for user code.
+        self.instances: dict[int, tuple[Record, Any]] | None = {} if instances else None
+
+    def load(self, node: Node, result: Result, *, distinct: bool = False) -> list[Record]:
+        """The record of each row. `distinct` rows need no merging, even where a key is NULL."""
+        rows, processors = result
+        self._seen += len(rows)
+        if self._seen > self._max_rows:
+            raise ApiError(
+                "limit_exceeded",
+                f"The answer would hold more than {self._max_rows} rows: ask for a smaller page "
+                "or fewer hints, or page through the relation by its own URL.",
+            )
+        names = node.names
+        records = [dict(zip(names, row, strict=False)) for row in rows]
+        for at, process in processors:
+            if at < len(names):
+                _apply(process, names[at], records)
+        for name in node.not_json if self.instances is None else ():
+            _apply(to_json, name, records)
+        if node.key is not None and (node.links or not distinct):
+            records = self._merged(node, rows, records, distinct)
+        if self.instances is not None:
+            for record, row in zip(records, rows, strict=True):
+                keyless = node.key is None
+                instance = _loose_instance(node.shape.model, record) if keyless else row[-1]
+                self.instances[id(record)] = (record, instance)
+                record.update((name, getattr(instance, name)) for name in node.shape.derived)
+        for link in node.links if rows else ():
+            self._follow(link, node, rows, records)
+        return records
+
+    def _merged(
+        self, node: Node, rows: Sequence[Sequence[Any]], fresh: list[Record], distinct: bool
+    ) -> list[Record]:
+        assert node.key is not None
+        known = self._known.setdefault(node.shape.model.mapper.base_mapper, {})
+        met_before = bool(known)
+        records = list(map(known.setdefault, map(node.key, rows), fresh))
+        if met_before:
+            for record, more in zip(records, fresh, strict=True):
+                record.update(more)
+        return fresh if distinct else records
+
+    def _follow(
+        self, link: Link, above: Node, rows: Sequence[Sequence[Any]], records: list[Record]
+    ) -> None:
+        wanted = list(map(link.parent, rows))
+        result = self._run(link.node, [key for key in dict.fromkeys(wanted) if key is not None])
+        children = self.load(link.node, result)
+        if link.relation is None:
+            for name in set(above.names).difference(link.node.names):
+                for child in children:
+                    child.pop(name, None)
+            return
+        name, owners = link.relation.name, map(link.child, result[0])
+        targets = self.relations.setdefault(above.shape.model.mapper.base_mapper, {})
+        targets[name] = link.relation.target.mapper.base_mapper
+        if not link.relation.many:
+            # Of several rows where the mapping expects one, the first in order wins.
+            child_of = dict(zip(reversed(list(owners)), reversed(children), strict=True))
+            for record, key in zip(records, wanted, strict=True):
+                record[name] = child_of.get(key)
+            return
+        members: dict[Any, list[Record]] = defaultdict(list)
+        for owner, child in zip(owners, children, strict=True):
+            members[owner].append(child)
+        if link.relation.prop.secondary is not None:
+            for owner, group in members.items():
+                members[owner] = list({id(member): member for member in group}.values())
+        for record, key in zip(records, wanted, strict=True):
+            record[name] = members[key]
+
+    def _run(self, node: Node, keys: list[Any]) -> Result:
+        rows: list[Sequence[Any]] = []
+        processors: Sequence[Any] = ()
+        width = len(keys[0]) if keys and isinstance(keys[0], tuple) else 1
+        step = _VALUES_PER_STATEMENT // width
+        for start in range(0, len(keys), step):
+            room = max(self._max_rows - self._seen - len(rows) + 1, 0)
+            values = {**self._values, "keys": keys[start : start + step], "limit": room}
+            part, processors = self._runner.run(node.statement, values)
+            rows += part
+        return rows, processors
+
+
+def _apply(convert: Any, name: str, records: list[Record]) -> None:
+    for record in records:
+        record[name] = convert(record[name])
+
+
+def _loose_instance(model: ModelInfo, record: Record) -> Any:
+    """A session would merge rows that have no key to tell them apart."""
+    instance = model.mapper.class_manager.new_instance()
+    for name, value in record.items():
+        set_committed_value(instance, name, value)
+    return instance

@@ -1,0 +1,72 @@
+"""Splits SQL expressions from user code into a form, which plans are cached by, and values.
+
+Policies, hand-written filters and view hooks build a new expression for each request, with the
+caller's values inside. A plan holds only the form, so no value can pass to another request.
+"""
+
+from typing import Any
+
+from sqlalchemy import BindParameter, TextClause
+from sqlalchemy.sql import visitors
+
+
+class Unshareable(Exception):
+    """An expression holds a value that cannot be taken out, so its plan serves one request."""
+
+
+class Fragment:
+    """An expression that equals any other of the same form at the same place of a request."""
+
+    __slots__ = ("_binds", "_expression", "_form", "_hash", "_prefix")
+
+    def __init__(self, expression: Any, values: dict[str, Any]) -> None:
+        """Moves the expression's values to `values`."""
+        if hasattr(expression, "__clause_element__"):
+            expression = expression.__clause_element__()
+        self._expression = expression
+        self._prefix = prefix = f"x{len(values)}_"
+        # The key by which SQLAlchemy itself reuses compiled statements.
+        key = expression._generate_cache_key()
+        self._binds = key.bindparams if key else None
+        self._form = (prefix, key.key if key else None)
+        self._hash = hash(self._form)
+        for at, bind in enumerate(self._binds or ()):
+            values[f"{prefix}{at}"] = bind.effective_value
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Fragment) and self._form == other._form
+
+    def sql(self, shared: bool) -> Any:
+        """The expression as it came, or for a shared plan with a named gap for each value."""
+        if not shared:
+            return self._expression
+        if self._binds is None:
+            raise Unshareable
+        names = {bind.key: f"{self._prefix}{at}" for at, bind in enumerate(self._binds)}
+
+        def empty(bind: BindParameter[Any]) -> None:
+            if bind.key in names:
+                BindParameter.__init__(
+                    bind,
+                    names[bind.key],
+                    type_=bind.type,
+                    expanding=bind.expanding,
+                    literal_execute=bind.literal_execute,
+                )
+
+        def refuse_named(text: TextClause) -> None:
+            if text._bindparams:
+                raise Unshareable
+
+        blank = visitors.cloned_traverse(
+            self._expression,
+            {"maintain_key": True, "detect_subquery_cols": True},
+            {"bindparam": empty, "textclause": refuse_named},
+        )
+        # Checked rather than trusted: copying passes some constructs by.
+        if not all(bind.required for bind in blank._generate_cache_key().bindparams):
+            raise Unshareable
+        return blank

@@ -1,0 +1,94 @@
+"""The query string: paging, order, and the rest, which are filters."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+from urllib.parse import unquote_to_bytes
+
+from gateway.errors import ApiError, InvalidValue, shown
+from gateway.model.values import to_boolean
+from gateway.reads.ordering import parse_order
+from gateway.reads.paging import MAX_POSITION, Cursor, Window
+
+RESERVED = ("page", "pageSize", "order", "order_by", "count", "cursor")
+
+
+class Parameters(NamedTuple):
+    filters: tuple[tuple[str, str], ...] = ()
+    order: tuple[tuple[str, bool], ...] = ()
+    page: int | None = None
+    page_size: int | None = None
+    count: bool = True
+    cursor: Cursor | None = None
+
+    @property
+    def pages(self) -> bool:
+        return (self.page, self.page_size, self.cursor) != (None, None, None)
+
+    def window(self, span: tuple[int, int | None] | None, default_size: int) -> Window:
+        if span and (self.page, self.page_size) != (None, None):
+            raise ApiError("bad_parameter", "Use a slice or page and pageSize, not both.")
+        if self.page is not None and self.page_size is None:
+            raise ApiError("bad_parameter", "page needs pageSize.")
+        size = self.page_size or default_size
+        start, stop = span or (min((self.page or 0) * size, MAX_POSITION), None)
+        if self.cursor:
+            start = self.cursor.offset
+        size = size if stop is None else max(stop - start, 0)
+        return Window(start, size, stop is None, self.count, self.cursor)
+
+
+NO_PARAMETERS = Parameters()
+
+
+def parse_parameters(query: str, own: Collection[str] = ()) -> Parameters:
+    """`query` is WSGI's QUERY_STRING; a view reads its `own` parameters itself."""
+    if not query:
+        return NO_PARAMETERS
+    filters, order = [], []
+    single: dict[str, str] = {}
+    for pair in filter(None, query.split("&")):
+        name, _, text = pair.partition("=")
+        name, text = _decoded(name), _decoded(text)
+        if name in own:
+            continue
+        if name not in RESERVED:
+            filters.append((name, text))
+        elif name.startswith("order"):
+            order += parse_order(text)
+        elif single.setdefault(name, text) != text:
+            raise ApiError("bad_parameter", f"{name} is given twice.")
+    try:
+        count = to_boolean(single.get("count", "true"))
+    except InvalidValue as error:
+        raise ApiError("bad_parameter", f"count: {error}") from None
+    cursor = Cursor.decode(single["cursor"]) if "cursor" in single else None
+    page, size = _at_least(0, "page", single), _at_least(1, "pageSize", single)
+    return Parameters(tuple(filters), tuple(order), page, size, count, cursor)
+
+
+def with_cursor(query: str, cursor: Cursor) -> str:
+    """The query string of the next page."""
+    pairs = filter(None, query.split("&"))
+    kept = [pair for pair in pairs if _decoded(pair.partition("=")[0]) not in ("page", "cursor")]
+    return "&".join([*kept, f"cursor={cursor.encode()}"])
+
+
+def _decoded(text: str) -> str:
+    text = text.replace("+", " ")
+    if "%" not in text and text.isascii():
+        return text
+    try:
+        return unquote_to_bytes(text.encode("latin-1")).decode()
+    except UnicodeError:
+        raise ApiError("bad_parameter", f"{shown(text)} is not UTF-8 once decoded.") from None
+
+
+def _at_least(least: int, name: str, given: dict[str, str]) -> int | None:
+    if name not in given:
+        return None
+    text = given[name].strip()
+    if not (text.isascii() and text.isdigit() and len(text) <= 18 and int(text) >= least):
+        raise ApiError(
+            "bad_parameter", f"{name}: expected a whole number from {least}, got {shown(text)}"
+        )
+    return int(text)

@@ -1,0 +1,128 @@
+"""Turns a selection and a shape into statements, once for all requests of that form."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from sqlalchemy import types
+from sqlalchemy.orm import MANYTOONE, lazyload
+
+from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
+from gateway.model.values import python_type_of, storage_type
+from gateway.reads.fragments import Unshareable
+from gateway.reads.paging import resume_columns
+from gateway.reads.runners import Statement
+from gateway.reads.selection import Rules, Selection
+from gateway.reads.shape import Shape
+from gateway.reads.sql import Builder, Rows, raw, raw_key, sort_value
+
+Getter = Callable[[Sequence[Any]], Any]
+
+
+@dataclass(slots=True)
+class Node:
+    """One statement. Its rows start with the shape's columns; what links them follows."""
+
+    shape: Shape
+    statement: Statement
+    names: tuple[str, ...]
+    not_json: tuple[str, ...]  # the columns whose Python values JSON lacks
+    key: Getter | None
+    extra: Getter | None  # what the node's creator added: the parent's key, or a cursor's values
+    links: list["Link"]
+
+
+class Link(NamedTuple):
+    """The rows of `node` for which `child` gives what `parent` gives for a row above."""
+
+    relation: RelationInfo | None  # None for a cast, whose rows are those above
+    node: Node
+    parent: Getter
+    child: Getter
+
+
+class Plan(NamedTuple):
+    root: Node
+    count: Statement
+
+
+def plan_for(
+    selection: Selection, shape: Shape, rules: Rules, dialect: str, instances: bool
+) -> Plan:
+    try:
+        return _shared_plan(selection, shape, rules, dialect, instances)
+    except Unshareable:
+        return _build(selection, shape, rules, dialect, instances, shared=False)
+
+
+def _build(
+    selection: Selection,
+    shape: Shape,
+    rules: Rules,
+    dialect: str,
+    instances: bool,
+    shared: bool = True,
+) -> Plan:
+    builder = Builder(dialect, dict(rules), shared)
+    resume = [sort_value(selection.model, column) for column in resume_columns(selection, dialect)]
+    root = _node(builder, shape, builder.page(selection), resume, instances)
+    return Plan(root, Statement(builder.count(selection)))
+
+
+_shared_plan = functools.lru_cache(maxsize=1024)(_build)
+
+
+def _node(builder: Builder, shape: Shape, rows: Rows, extra: list[Any], instances: bool) -> Node:
+    model = shape.model
+    columns = [getattr(model.cls, column.name) for column in shape.columns]
+
+    def also(added: list[Any]) -> Getter | None:
+        start = len(columns)
+        columns.extend(column.label(f"link_{start + at}") for at, column in enumerate(added))
+        return itemgetter(*range(start, len(columns))) if added else None
+
+    def link(relation: RelationInfo | None, below: Shape) -> Link:
+        pointer = _integer_pointer(model, relation) if relation else None
+        if relation is None or pointer is not None:
+            node = _node(builder, below, builder.by_keys(below.model), [], instances)
+            parent, child = key if pointer is None else also([raw(pointer)]), node.key
+        else:
+            node = _node(builder, below, *builder.related(model, relation), instances)
+            parent, child = key, node.extra
+        assert parent is not None and child is not None
+        return Link(relation, node, parent, child)
+
+    key, extra_getter = also(raw_key(model)), also(extra)
+    links = [link(None, cast) for cast in shape.casts]
+    links += [link(relation, below) for relation, below in shape.relations]
+    rows = rows.add_columns(*columns)
+    if instances and not model.keyless:
+        rows = rows.add_columns(model.cls).options(lazyload("*"))
+    names = tuple(column.name for column in shape.columns)
+    not_json = tuple(column.name for column in shape.columns if not _is_json(column))
+    return Node(shape, Statement(rows), names, not_json, key, extra_getter, links)
+
+
+def _integer_pointer(model: ModelInfo, relation: RelationInfo) -> Any:
+    """The foreign key of a plain many-to-one, whose targets can be fetched once each, by key.
+
+    Only integers are sure to be equal in Python whenever they are in the database.
+    """
+    prop, key = relation.prop, relation.target.mapper.primary_key
+    if prop.direction is not MANYTOONE or prop.entity.is_aliased_class or len(key) != 1:
+        return None
+    for attribute in model.mapper.column_attrs:
+        column = attribute.columns[0]
+        if column in prop.local_columns and prop.primaryjoin.compare(key[0] == column):
+            both = (storage_type(column.type), storage_type(key[0].type))
+            if all(isinstance(type_, types.Integer) for type_ in both):
+                return getattr(model.cls, attribute.key)
+    return None
+
+
+def _is_json(column: ColumnInfo) -> bool:
+    if isinstance(column.type, types.TypeDecorator):
+        return False
+    return isinstance(column.type, types.JSON) or python_type_of(column.type) in (int, str, bool)

@@ -1,0 +1,182 @@
+"""Reads a target in a shape, under the caller's policy, and gives trees that are ready for JSON."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from gateway.catalog import Access, ModelInfo
+from gateway.errors import ApiError
+from gateway.model.values import to_json
+from gateway.reads import paging
+from gateway.reads.fetch import Fetch, Record
+from gateway.reads.fragments import Fragment
+from gateway.reads.paging import Cursor, Window
+from gateway.reads.placement import place
+from gateway.reads.plan import Plan, plan_for
+from gateway.reads.runners import Result, Runner
+from gateway.reads.selection import Selection
+from gateway.reads.shape import Shape, key_shape
+from gateway.reads.target import Target
+
+# Given an instance and its fields, with instances for relations: the fields to send.
+Serializer = Callable[[Any, Record], Record]
+
+
+class Page(NamedTuple):
+    items: list[Record]
+    total: int | None
+    next: Cursor | None
+
+
+class Reader:
+    """With a `serializer`, the same statements also load instances, for user code to see."""
+
+    __slots__ = ("_access", "_max_rows", "_runner", "_serializer")
+
+    def __init__(
+        self, runner: Runner, access: Access, max_rows: int, serializer: Serializer | None = None
+    ) -> None:
+        self._runner = runner
+        self._access = access
+        self._max_rows = max_rows
+        self._serializer = serializer
+
+    def one(self, target: Target, shape: Shape) -> Record:
+        plan, values, result = self._single(target, shape)
+        return self._trees(plan, values, result)[0]
+
+    def key(self, target: Target, *, lock: bool = False) -> tuple[Any, ...]:
+        """The primary key of a single target, as Python values."""
+        plan, _, (rows, processors) = self._single(target, key_shape(target.model), lock)
+        row = list(rows[0][: len(plan.root.names)])
+        for at, process in processors:
+            if at < len(row):
+                row[at] = process(row[at])
+        return tuple(row)
+
+    def page(self, target: Target, shape: Shape, window: Window) -> Page:
+        dialect = self._runner.dialect
+        after = window.cursor.after if window.cursor else []
+        selection = target.selection(windowed=True)
+        columns = paging.resume_columns(selection, dialect) if after else []
+        if not paging.fits(columns, after, dialect):
+            raise paging.bad_cursor()
+        total = window.cursor.total if window.cursor else None
+        counting = window.counted and total is None
+        plan, values = self._prepare(
+            target, selection._replace(resumed=bool(after)), shape, counting
+        )
+        values.update((f"after{at}", value) for at, value in enumerate(after))
+        # One row more tells whether the list goes on, or breaks the limit.
+        values.update(
+            limit=min(window.size, self._max_rows) + 1, offset=0 if after else window.offset
+        )
+        rows, processors = self._runner.run(plan.root.statement, values)
+        more, rows = len(rows) > window.size, rows[: window.size]
+        items = self._trees(plan, values, (rows, processors))
+        if counting and not more and not window.cursor and (rows or not window.offset):
+            total = window.offset + len(rows)
+        elif counting:
+            total = self._runner.run(plan.count, values)[0][0][0]
+        cursor = None
+        if more and window.continues:
+            columns = paging.resume_columns(selection, dialect)
+            after = (
+                paging.resume_values(columns, plan.root.extra(rows[-1]), dialect)
+                if plan.root.extra
+                else []
+            )
+            cursor = Cursor(window.offset + len(rows), total, after)
+        return Page(items, total if window.counted else None, cursor)
+
+    def among(
+        self, model: ModelInfo, keys: Sequence[tuple[Any, ...]], shape: Shape
+    ) -> list[Record]:
+        """The rows with these keys that the caller can see, in the order of the keys."""
+        target = Target(model)
+        plan, values = self._prepare(target, target.selection(among_keys=True), shape)
+        values["keys"] = list(keys) if len(model.key) > 1 else [key for (key,) in keys]
+        rows, processors = self._runner.run(plan.root.statement, values)
+        rank = {key: at for at, key in enumerate(keys)}
+        places = [plan.root.names.index(column.name) for column in model.key]
+        rows = sorted(rows, key=lambda row: rank.get(tuple(row[at] for at in places), len(rank)))
+        return self._trees(plan, values, (rows, processors))
+
+    def _single(
+        self, target: Target, shape: Shape, lock: bool = False
+    ) -> tuple[Plan, dict[str, Any], Result]:
+        by_key = target.key is not None
+        selection = target.selection(windowed=not by_key, locked=lock)
+        plan, values = self._prepare(target, selection, shape)
+        # A view's own condition may match several rows, and no request should pick one by chance.
+        unique = target.position is None and target.parent is None
+        if not by_key:
+            values.update(limit=2 if unique else 1, offset=target.position or 0)
+        rows, processors = self._runner.run(plan.root.statement, values)
+        if not rows:
+            raise target.missing()
+        if unique and len(rows) > 1:
+            raise ApiError("conflict", f"More than one {target.model.name!r} matches.")
+        return plan, values, (rows[:1], processors)
+
+    def _prepare(
+        self, target: Target, selection: Selection, shape: Shape, counting: bool = False
+    ) -> tuple[Plan, dict[str, Any]]:
+        values = dict(target.values)
+        rules = tuple(
+            (model, Fragment(rule, values))
+            for model in _models(selection, shape)
+            if (rule := self._access.rows(model)) is not None
+        )
+        plan = plan_for(selection, shape, rules, self._runner.dialect, self._serializer is not None)
+        if counting or target.parent or plan.root.links:
+            self._runner.hold_snapshot()
+        for at, value in enumerate(target.key or ()):
+            values[f"key{at}"] = value
+        if target.parent:
+            above, _, (rows, _) = self._single(target.parent, key_shape(target.parent.model))
+            width = len(above.root.names)
+            for at, value in enumerate(rows[0][width : 2 * width]):
+                values[f"parent{at}"] = value
+        return plan, values
+
+    def _trees(self, plan: Plan, values: dict[str, Any], result: Result) -> list[Record]:
+        fetch = Fetch(self._runner, values, self._max_rows, self._serializer is not None)
+        roots = fetch.load(plan.root, result, distinct=True)
+        family = plan.root.shape.model.mapper.base_mapper
+        visit = _visitor(fetch, self._serializer) if self._serializer else None
+        place(roots, family, fetch.relations, visit)
+        return roots
+
+
+def _models(selection: Selection, shape: Shape) -> dict[ModelInfo, None]:
+    models = {below.model: None for below in shape.walk()}
+    for term in (*selection.filters, *selection.order):
+        for relation in term.path:
+            models[relation.target] = None
+    return models
+
+
+def _visitor(fetch: Fetch, serializer: Serializer) -> Callable[[Record, dict[str, object]], None]:
+    """Shows user code instances in place of records, and takes back what it leaves."""
+    instances = fetch.instances or {}
+    records = {id(instance): record for record, instance in instances.values()}
+
+    def outward(value: Any) -> Any:
+        if isinstance(value, list):
+            return [outward(member) for member in value]
+        return instances[id(value)][1] if id(value) in instances else value
+
+    def inward(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [inward(member) for member in value]
+        return records[id(value)] if id(value) in records else to_json(value)
+
+    def visit(record: Record, relations: dict[str, object]) -> None:
+        number = record.pop("_id")
+        fields = {name: outward(v) if name in relations else v for name, v in record.items()}
+        fields = serializer(outward(record), fields)
+        record.clear()
+        record.update((n, inward(v) if n in relations else to_json(v)) for n, v in fields.items())
+        record["_id"] = number
+
+    return visit

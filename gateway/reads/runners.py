@@ -1,0 +1,194 @@
+"""Two ways to run a plan's statements: through a SQLAlchemy session, or straight on the driver."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from sqlalchemy import Dialect, Engine, Select
+from sqlalchemy.exc import DBAPIError, StatementError
+from sqlalchemy.orm import Mapper, Session
+from sqlalchemy.sql.compiler import SQLCompiler
+
+from gateway.database import add_sqlite_functions
+
+Processor = Callable[[Any], Any]
+# The rows, and for each position that needs one, the function that makes its Python value.
+Result = tuple[Sequence[Sequence[Any]], Sequence[tuple[int, Processor]]]
+
+_BEGIN_SNAPSHOT = {
+    "pysqlite": ("BEGIN",),
+    "psycopg": ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",),
+    "pymysql": ("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY", "BEGIN"),
+}
+
+
+class Statement:
+    __slots__ = ("prepared", "select")
+
+    def __init__(self, select: Select[*tuple[Any, ...]]) -> None:
+        self.select = select
+        self.prepared: _Prepared | None = None
+
+
+class Runner(Protocol):
+    dialect: str
+
+    def hold_snapshot(self) -> None:
+        """Make all the statements that follow see the same state of the database."""
+
+    def run(self, statement: Statement, values: dict[str, Any]) -> Result: ...
+
+    def close(self) -> None: ...
+
+
+class SessionRunner:
+    """Sees what the session has written, and keeps to its binds and events."""
+
+    def __init__(self, session: Session, mapper: Mapper[Any], *, writing: bool) -> None:
+        bind = session.get_bind(mapper)
+        self.dialect = bind.dialect.name
+        self._session = session
+        options: dict[str, Any] = {}
+        fresh = isinstance(bind, Engine) and not writing and not session.in_transaction()
+        weak = bind.dialect.default_isolation_level != "SERIALIZABLE"
+        if fresh and weak and self.dialect != "sqlite":
+            options["isolation_level"] = "REPEATABLE READ"
+        connection = session.connection({"mapper": mapper}, options).connection
+        self._sqlite: Any = connection.dbapi_connection if self.dialect == "sqlite" else None
+        self._changes_at_begin: int | None = None
+        if self._sqlite is not None and not connection.info.get("gateway_functions"):
+            add_sqlite_functions(self._sqlite)
+            connection.info["gateway_functions"] = True
+
+    def hold_snapshot(self) -> None:
+        # SQLite's driver opens no transaction for a SELECT.
+        if self._sqlite is not None and not self._sqlite.in_transaction:
+            self._sqlite.execute("BEGIN")
+            self._changes_at_begin = self._sqlite.total_changes
+
+    def run(self, statement: Statement, values: dict[str, Any]) -> Result:
+        return self._session.execute(statement.select, values).all(), ()
+
+    def close(self) -> None:
+        # Left open, a host's later write could not wait for SQLite's write lock.
+        # If the session has flushed meanwhile, the transaction is now the host's to end.
+        if self._sqlite is not None and self._sqlite.total_changes == self._changes_at_begin:
+            self._sqlite.commit()
+
+
+class DriverRunner:
+    """Runs SQL that was compiled once, and skips the cost of SQLAlchemy's execution layer."""
+
+    __slots__ = ("_connection", "_cursor", "_driver", "_engine", "_holding", "dialect")
+
+    def __init__(self, engine: Engine) -> None:
+        self.dialect = engine.dialect.name
+        self._engine = engine
+        self._holding = False
+        try:
+            self._connection = engine.raw_connection()
+        except engine.dialect.loaded_dbapi.Error as error:
+            raise _wrapped(engine.dialect, error, None, lost=True) from error
+        self._driver: Any = self._connection.dbapi_connection
+        if self.dialect == "postgresql":
+            # A lone statement is a snapshot already, and takes one round trip in place of three.
+            self._driver.autocommit = True
+        self._cursor = self._driver.cursor()
+
+    @staticmethod
+    def suits(engine: Engine) -> bool:
+        """Whoever logs or traces the engine's statements must see these too."""
+        events = engine.dispatch
+        watched = events.before_cursor_execute or events.after_cursor_execute
+        return engine.dialect.driver in _BEGIN_SNAPSHOT and not watched and not engine.echo
+
+    def hold_snapshot(self) -> None:
+        if not self._holding:
+            self._holding = True
+            for sql in _BEGIN_SNAPSHOT[self._engine.dialect.driver]:
+                self._execute(sql, ())
+
+    def run(self, statement: Statement, values: dict[str, Any]) -> Result:
+        prepared = statement.prepared
+        if prepared is None:
+            prepared = statement.prepared = _Prepared(statement.select, self._engine.dialect)
+        rows = self._execute(*prepared.bind(values))
+        return rows, prepared.processors(self._cursor)
+
+    def close(self) -> None:
+        try:
+            if self._connection.is_valid:
+                self._cursor.close()
+                # Not a rollback, on which psycopg forgets its prepared statements.
+                if self._holding:
+                    self._driver.commit()
+                if self.dialect == "postgresql":
+                    self._driver.autocommit = False
+        except self._engine.dialect.loaded_dbapi.Error as error:
+            self._connection.invalidate(error)
+        finally:
+            self._connection.close()
+
+    def _execute(self, sql: str, parameters: Any) -> Any:
+        dialect = self._engine.dialect
+        try:
+            self._cursor.execute(sql, parameters)
+            return self._cursor.fetchall() if self._cursor.description else ()
+        except dialect.loaded_dbapi.Error as error:
+            if lost := dialect.is_disconnect(error, self._driver, None):
+                # The pool's other connections went down with this one.
+                self._engine.pool._invalidate(self._connection, error)
+            raise _wrapped(dialect, error, sql, lost) from error
+
+
+def _wrapped(dialect: Dialect, error: Exception, sql: str | None, lost: bool) -> StatementError:
+    """The error that SQLAlchemy would have raised."""
+    return DBAPIError.instance(
+        sql, None, error, dialect.loaded_dbapi.Error, connection_invalidated=lost, dialect=dialect
+    )
+
+
+class _Prepared:
+    """A statement compiled for one engine, with the conversions that SQLAlchemy would apply."""
+
+    def __init__(self, select: Select[*tuple[Any, ...]], dialect: Dialect) -> None:
+        compiled = select.compile(dialect=dialect)
+        assert isinstance(compiled, SQLCompiler)
+        self._compiled = compiled
+        self._dialect = dialect
+        self._types = [column.type for column in select.selected_columns]
+        self._expands = bool(compiled.post_compile_params or compiled.literal_execute_params)
+        self._binders: dict[str, Any] = {
+            name: binder
+            for bind, name in compiled.bind_names.items()
+            if not bind.expanding
+            and (binder := bind.type.dialect_impl(dialect).bind_processor(dialect))
+        }
+        self._processors: list[tuple[int, Processor]] | None = None
+
+    def bind(self, values: dict[str, Any]) -> tuple[str, Any]:
+        compiled, binders = self._compiled, self._binders
+        order: Sequence[str] | None
+        if self._expands:
+            state = compiled.construct_expanded_state(values, escape_names=False)
+            sql, bound, order = state.statement, state.parameters, state.positiontup
+            binders = {**binders, **state.processors}
+        else:
+            sql, order = compiled.string, compiled.positiontup
+            bound = compiled.construct_params(values, escape_names=False)
+        for name, binder in binders.items():
+            if name in bound:
+                bound[name] = binder(bound[name])
+        if order is not None:
+            return sql, [bound[name] for name in order]
+        escaped = compiled.escaped_bind_names
+        return sql, {escaped.get(name, name): value for name, value in bound.items()}
+
+    def processors(self, cursor: Any) -> list[tuple[int, Processor]]:
+        if self._processors is None:
+            dialect = self._dialect
+            found = (
+                type_.dialect_impl(dialect).result_processor(dialect, described[1])
+                for type_, described in zip(self._types, cursor.description, strict=True)
+            )
+            self._processors = [(at, process) for at, process in enumerate(found) if process]
+        return self._processors
