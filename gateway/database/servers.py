@@ -45,11 +45,13 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
 
 def _session_statements(dialect: Any, milliseconds: int, read_only: bool) -> list[str]:
     if dialect.name == "postgresql":
-        utc = "SET TIME ZONE 'UTC'"
+        always = "SET TIME ZONE 'UTC'"
         limit = f"SET statement_timeout = {milliseconds}"
         no_writes = "SET default_transaction_read_only = on"
     elif dialect.name in _MYSQL:
-        utc = "SET time_zone = '+00:00'"
+        # Otherwise a value that does not fit is cut short, and a key of 0 is replaced.
+        modes = "STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO"
+        always = f"SET time_zone = '+00:00', sql_mode = CONCAT(@@sql_mode, ',{modes}')"
         limit = (
             f"SET max_statement_time = {milliseconds / 1000}"
             if dialect.is_mariadb
@@ -58,4 +60,4 @@ def _session_statements(dialect: Any, milliseconds: int, read_only: bool) -> lis
         no_writes = "SET SESSION TRANSACTION READ ONLY"
     else:
         return []
-    return [utc, *([limit] if milliseconds else []), *([no_writes] if read_only else [])]
+    return [always, *([limit] if milliseconds else []), *([no_writes] if read_only else [])]

@@ -54,6 +54,7 @@ class PushSettings:
     retention: float = _setting(7 * 86_400.0, values.seconds)
     operator_role: str = _setting("operator", values.plain)
     lease: float = _setting(15.0, values.seconds)
+    waiters: int | None = _setting(None, values.count)  # None for half of the server's threads
 
 
 @dataclass(frozen=True)

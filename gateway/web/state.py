@@ -27,6 +27,7 @@ class State:
     mirror: Mirror | None = None
     prefix: str = ""
     standalone: bool = False  # every request is ours, not only those of our routes
+    is_open: bool = True  # there is no security policy, ours or the host's
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
     owned_engines: list[Engine] = field(default_factory=list)
 

@@ -1,0 +1,127 @@
+"""The two ways in: the whole application, and the add-on to a Pyramid application of your own."""
+
+import logging
+import signal
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pyramid.config import Configurator
+from pyramid.interfaces import IRequestExtensions
+from pyramid.router import Router
+
+from gateway.errors import ConfigError
+from gateway.graph import patch_sqlalchemy_base_class
+from gateway.settings.ini import make_importable
+from gateway.web import mounting, transactions
+from gateway.web.auth import JwtPolicy
+from gateway.web.catchall import CatchallPredicate
+from gateway.web.crud import ConvertMatchdictPredicate
+from gateway.web.edge import Edge
+from gateway.web.renderer import pyramid_json_decoder, pyramid_json_renderer_factory
+from gateway.web.state import State, state_in
+
+_BASE_CLASSES = "gateway.base_classes"
+_AFTER_THE_HOST = 100  # Pyramid's own actions have orders up to 0
+
+
+def main(global_config: Mapping[str, Any] | None = None, **settings: Any) -> Router:
+    """The WSGI application that these settings describe."""
+    global_config = global_config or {}
+    script = global_config.get("__script__")  # set by pserve, pshell, proutes and prequest
+    if "here" in global_config:
+        make_importable(global_config["here"])
+    # PasteDeploy keeps the keys of [DEFAULT] apart, where gateway.hidden would be lost.
+    shared = {k: v for k, v in global_config.items() if k.startswith(("gateway.", "sqlalchemy."))}
+    settings = shared | settings
+    if script not in (None, "pserve"):
+        settings["gateway.worker"] = False
+    try:
+        router = _build(settings)
+    except ConfigError as error:
+        if script:
+            raise SystemExit(f"Error: {error}") from None
+        raise
+    _show_request_log()
+    if "__file__" in global_config:
+        _drain_on_sigterm(state_in(router.registry))
+    return router
+
+
+def includeme(config: Configurator) -> None:
+    """`config.include("gateway")`: the renderer, `request.json`, the predicates, and the API."""
+    config.include(_wire)
+
+
+def includeme_factory(base_class: type | None = None) -> Callable[[Configurator], None]:
+    """An `includeme` that also gives the models of `base_class` their `apply_changes`."""
+
+    def include_with_base(config: Configurator) -> None:
+        if base_class is not None:
+            patch_sqlalchemy_base_class(base_class)
+            config.registry.setdefault(_BASE_CLASSES, []).append(base_class)
+        includeme(config)
+
+    # Pyramid includes a function once by its name, and a host may have several bases.
+    include_with_base.__name__ += f"_{id(base_class)}"
+    return include_with_base
+
+
+def _wire(config: Configurator) -> None:
+    state = state_in(config.registry)
+    config.add_renderer("json", pyramid_json_renderer_factory(object))
+    config.add_request_method(pyramid_json_decoder, "json", reify=True)
+    config.add_view_predicate("convert_matchdict", ConvertMatchdictPredicate)
+    config.add_view_predicate("catchall", CatchallPredicate)
+    config.include("gateway.web.problems")
+    if state.settings.auth == "jwt":
+        config.set_security_policy(JwtPolicy(state.settings.jwt))
+    if not state.standalone:
+        bases = config.registry.setdefault(_BASE_CLASSES, [])
+        config.action(None, mounting.complete, (config, bases), order=_AFTER_THE_HOST)
+
+
+def _build(settings: dict[str, Any]) -> Router:
+    includes = settings.pop("pyramid.includes", "")
+    with Configurator(settings=settings) as config:
+        registry = config.registry
+        state_in(registry).standalone = True
+        config.include(includeme)
+        for name in includes.split() if isinstance(includes, str) else includes:
+            config.include(name)
+        config.commit()
+        mounting.complete(config, registry.get(_BASE_CLASSES, []))
+        edge, run = Edge(registry), transactions.standalone_policy(registry)
+        config.set_execution_policy(
+            lambda environ, router: edge.around(environ, lambda: run(environ, router))
+        )
+    router = config.make_wsgi_app()
+    # Left to itself, Pyramid makes a new class for each request to carry these.
+    extensions = registry.getUtility(IRequestExtensions)
+    if isinstance(router.request_factory, type):
+        members = {**extensions.methods, **extensions.descriptors}
+        router.request_factory = type("Request", (router.request_factory,), members)
+        router.request_extensions = None
+    return router
+
+
+def _show_request_log() -> None:
+    """The lines appear even where nobody has set logging up, as under gunicorn or granian."""
+    log = logging.getLogger("gateway.access")
+    if log.level == logging.getLogger("gateway").level == logging.NOTSET:
+        log.setLevel(logging.INFO)
+    if not log.hasHandlers():
+        log.addHandler(logging.StreamHandler())
+
+
+def _drain_on_sigterm(state: State) -> None:
+    """waitress has no handler, but on SystemExit it lets the running requests answer."""
+
+    def stop(number: int, frame: object) -> None:
+        if state.mirror is not None:
+            state.mirror.stop()
+        raise SystemExit
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, stop)

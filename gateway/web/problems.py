@@ -1,0 +1,177 @@
+"""Renders every error as application/problem+json (RFC 9457)."""
+
+import logging
+from http import HTTPStatus
+from typing import Any
+
+import simplejson
+from pyramid.config import Configurator
+from pyramid.httpexceptions import HTTPException, HTTPForbidden, HTTPNotFound
+from pyramid.response import Response
+from sqlalchemy import exc
+from sqlalchemy.orm.exc import StaleDataError
+
+from gateway.catalog.access import unauthenticated
+from gateway.database import Fault, fault_of
+from gateway.errors import ApiError, ConfigError, ModelPersistenceError, shown
+from gateway.web import transactions
+from gateway.web.auth import access_for, is_ours
+from gateway.web.state import state_of
+
+log = logging.getLogger("gateway.web")
+
+REQUEST_ID = "gateway.request_id"
+_CODE_BY_STATUS = {
+    401: "unauthenticated",
+    403: "forbidden",
+    404: "not_found",
+    405: "method_not_allowed",
+    409: "conflict",
+    412: "precondition_failed",
+    413: "body_too_large",
+    414: "url_too_long",
+    415: "unsupported_media_type",
+    422: "invalid_body",
+    502: "upstream_failed",
+    503: "not_ready",
+}
+_NOT_FOR_STRANGERS = ("bad_route", "forbidden", "unknown_resource")
+_SOON = {"Retry-After": "1"}
+
+
+def includeme(config: Configurator) -> None:
+    config.add_view_predicate("gateway_request", _IsOurs)
+    config.add_exception_view(_view, context=ApiError)
+    # Pyramid picks by the exception's class first, so these go ahead of a host's usual pages.
+    for kind in (Exception, HTTPException, HTTPForbidden, HTTPNotFound):
+        config.add_exception_view(_view, context=kind, gateway_request=True)
+
+
+def problem_response(request: Any, error: Exception) -> Response:
+    """The answer to an exception. Whatever the request has written is rolled back."""
+    transactions.give_up(request, error)
+    if isinstance(error, HTTPException) and error.status_code < 400:
+        return error
+    problem = _explain(request, error)
+    if isinstance(error, HTTPNotFound) or problem.code in _NOT_FOR_STRANGERS:
+        problem = _refusal_of_stranger(request) or problem
+    return render(problem, request.environ)
+
+
+def render(problem: ApiError, environ: dict[str, Any]) -> Response:
+    document: dict[str, Any] = {
+        "title": HTTPStatus(problem.status).phrase,
+        "status": problem.status,
+        "code": problem.code,
+        "detail": problem.detail,
+    }
+    if problem.errors:
+        document["errors"] = problem.errors
+    if problem.status >= 500 and REQUEST_ID in environ:
+        document["request_id"] = environ[REQUEST_ID]
+    body = simplejson.dumps(document | problem.extra, separators=(",", ":"), default=str).encode()
+    headers = [("Content-Type", "application/problem+json"), *problem.headers.items()]
+    return Response(body, problem.status, headers)
+
+
+def unexpected(error: BaseException, environ: dict[str, Any]) -> ApiError:
+    """Logs a fault of ours or of the application's code; the caller learns only where to look."""
+    log.error("Request %s failed", environ.get(REQUEST_ID, "-"), exc_info=error)
+    if isinstance(error, ModelPersistenceError):
+        return ApiError("internal_error", str(error))
+    return ApiError("internal_error", "The request failed; the server's log has the cause.")
+
+
+def _view(error: Exception, request: Any) -> Response:
+    return problem_response(request, error)
+
+
+class _IsOurs:
+    def __init__(self, value: bool, info: Any) -> None:
+        self._value = value
+
+    def text(self) -> str:
+        return f"gateway_request = {self._value}"
+
+    phash = text
+
+    def __call__(self, context: Any, request: Any) -> bool:
+        return is_ours(request) == self._value
+
+
+def _refusal_of_stranger(request: Any) -> ApiError | None:
+    """Without a valid token, what exists and what does not must look the same."""
+    try:
+        return unauthenticated() if access_for(request).caller.is_stranger else None
+    except ApiError as refusal:
+        return refusal
+    except ConfigError as error:
+        return unexpected(error, request.environ)
+
+
+def _explain(request: Any, error: Exception) -> ApiError:
+    if isinstance(error, ApiError):
+        return error
+    if isinstance(error, HTTPException):
+        return _from_http(request, error)
+    if isinstance(error, UnicodeDecodeError) and not _is_utf8(request.environ):
+        return ApiError("bad_route", "The URL is not UTF-8 once its %XX escapes are decoded.")
+    if isinstance(error, StaleDataError):
+        return ApiError("version_conflict", "The row was changed meanwhile; read it again.")
+    fault = fault_of(error)
+    if fault is None:
+        return unexpected(error, request.environ)
+    cause = error.orig if isinstance(error, exc.DBAPIError) else error
+    reason = str(cause).partition("\n")[0]
+    log.warning("Request %s: the database said %r", request.environ.get(REQUEST_ID, "-"), reason)
+    return _from_database(request, fault)
+
+
+def _from_http(request: Any, error: Any) -> ApiError:
+    status = error.status_code
+    code = _CODE_BY_STATUS.get(status, "bad_request" if status < 500 else "internal_error")
+    if isinstance(error, HTTPForbidden) and error.result is not None:
+        detail = "You may not do this."  # Pyramid's own text names the view
+    elif status == 404 and (type(error) is not HTTPNotFound or error.detail == request.path_info):
+        detail = f"Nothing answers {shown(request.method)} at {shown(request.path_info)}."
+    else:
+        detail = str(error.detail or error.explanation or error.title)
+    headers = {name: text for name, text in error.headerlist if not name.startswith("Content-")}
+    problem = ApiError(code, detail, headers=headers)
+    problem.status = status
+    return problem
+
+
+def _from_database(request: Any, fault: Fault) -> ApiError:
+    match fault:
+        case Fault.AWAY:
+            detail = "The database is not available; try again shortly."
+            return ApiError("database_unavailable", detail, headers=_SOON)
+        case Fault.CONTENTION:
+            detail = "Other writes to the same rows kept getting in the way; try again."
+            return ApiError("conflict", detail, headers=_SOON)
+        case Fault.TIMEOUT:
+            seconds = state_of(request).settings.limits.statement_seconds
+            limit = f"{seconds:g} s (gateway.limit.statement_seconds)"
+            return ApiError("statement_timeout", f"A statement ran for over {limit}; ask for less.")
+        case Fault.DATA:
+            code = "bad_parameter" if transactions.is_read(request.environ) else "invalid_body"
+            return ApiError(code, "The database cannot take one of the values.")
+        case Fault.CONSTRAINT:
+            return ApiError("conflict", "The write breaks a constraint of the database.")
+        case Fault.READ_ONLY:
+            allowed = {"Allow": "GET, HEAD, OPTIONS"}
+            return ApiError("method_not_allowed", "The database is read-only.", headers=allowed)
+        case Fault.DENIED:
+            return ApiError("forbidden", "The database does not let the gateway do this.")
+        case Fault.SCHEMA:
+            detail = "The database lacks a table or column; `gateway migrate` creates or names it."
+            return ApiError("not_ready", detail)
+
+
+def _is_utf8(environ: dict[str, Any]) -> bool:
+    try:
+        environ.get("PATH_INFO", "").encode("latin-1").decode()
+    except UnicodeError:
+        return False
+    return True

@@ -1,0 +1,131 @@
+"""Runs the application on waitress, with our error format and a shutdown that drains."""
+
+import logging
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from waitress import create_server, wasyncore
+from waitress.channel import HTTPChannel
+from waitress.server import BaseWSGIServer
+from waitress.task import ErrorTask
+
+from gateway.errors import ApiError, ConfigError
+from gateway.settings import Settings
+from gateway.web import limits, problems
+from gateway.web.state import State, state_in
+
+_DRAIN_SECONDS = 25
+
+
+def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) -> None:
+    """Serve until SIGTERM or Ctrl-C. `options` are waitress's."""
+    state = state_in(app.registry)
+    sockets: dict[int, Any] = {}
+    try:
+        listeners = _listen(app, sockets, _defaults(state.settings) | options)
+        stopping = _stop_on_signals(listeners[0])
+        for listener in listeners:
+            listener.channel_class = _channel_class(state.settings)
+            announce(f"Serving on {_url_of(listener)}")
+        while not stopping.is_set():
+            wasyncore.poll2(1.0, sockets)
+        _drain(state, sockets, listeners)
+    finally:
+        state.close()
+
+
+def _defaults(settings: Settings) -> dict[str, Any]:
+    return {
+        "threads": 8,
+        "connection_limit": 1000,
+        "ident": "gateway",
+        "clear_untrusted_proxy_headers": not settings.trusted_proxies,
+        # At its own limits waitress hangs up, and a client that is still sending never reads
+        # the answer. So they lie well above ours, and only bound what is buffered.
+        "max_request_body_size": max(4 * settings.limits.body_bytes, 2**27),
+        "max_request_header_size": 4 * settings.limits.url_length + 2**18,
+    }
+
+
+def _listen(app: Any, sockets: dict[int, Any], options: dict[str, Any]) -> list[Any]:
+    # A queue is what threads are for; waitress warns of it on every request under load.
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    try:
+        create_server(app, map=sockets, **options)
+    except ValueError as error:
+        raise ConfigError(f"[server:main] is wrong: {error}") from None
+    except OSError as error:
+        where = options.get("listen") or options.get("unix_socket") or f"port {options['port']}"
+        raise ConfigError(
+            f"Cannot listen on {where} ({error.strerror}): choose another with --port"
+        ) from None
+    return [each for each in sockets.values() if isinstance(each, BaseWSGIServer)]
+
+
+def _url_of(listener: Any) -> str:
+    host, port = listener.effective_host, listener.effective_port
+    if host == "unix":
+        return f"unix:{port}"
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _stop_on_signals(listener: Any) -> threading.Event:
+    stopping = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+        stopping.set()
+        listener.pull_trigger()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    return stopping
+
+
+def _drain(state: State, sockets: dict[int, Any], listeners: list[Any]) -> None:
+    """Take no new connection, and answer every request that has begun to arrive."""
+    for listener in listeners:
+        wasyncore.dispatcher.close(listener)  # its own close() takes the wake-up pipe too
+    if state.mirror is not None:
+        # This lets go of the requests that wait for an upstream, and we must go on sending.
+        stopper = threading.Thread(target=state.mirror.stop, name="gateway-stop")
+        stopper.start()
+    deadline = time.monotonic() + _DRAIN_SECONDS
+    while time.monotonic() < deadline:
+        wasyncore.poll2(0.05, sockets)
+        channels = [each for each in sockets.values() if isinstance(each, HTTPChannel)]
+        idle = [c for c in channels if not (c.request or c.requests or c.total_outbufs_len)]
+        for channel in idle:
+            channel.handle_close()
+        if len(idle) == len(channels):
+            break
+    if state.mirror is not None:
+        stopper.join()
+    listeners[0].task_dispatcher.shutdown(timeout=1)
+
+
+def _channel_class(settings: Settings) -> type:
+    class ProblemTask(ErrorTask):
+        """Answers what waitress refuses before the application sees it."""
+
+        def execute(self) -> None:
+            error: Any = self.request.error
+            problem = {
+                413: limits.body_too_large(settings.limits),
+                431: ApiError("url_too_long", "The URL and the headers are too long."),
+                500: ApiError("internal_error", "The request failed."),
+            }.get(error.code, ApiError("bad_request", "The request is not valid HTTP."))
+            response = problems.render(problem, {})
+            self.status = response.status
+            self.response_headers.append(("Content-Type", response.content_type))
+            self.set_close_on_finish()
+            self.content_length = len(response.body)
+            self.write(response.body)
+
+    class Channel(HTTPChannel):
+        error_task_class = ProblemTask
+
+    return Channel

@@ -1,0 +1,118 @@
+"""A request's database session, and when a failed request is run again."""
+
+import random
+import time
+from collections.abc import Callable
+from typing import Any
+
+import zope.sqlalchemy
+from pyramid.config import Configurator
+from pyramid.interfaces import IExecutionPolicy, IRequestExtensions, IRequestFactory
+from pyramid.response import Response
+from pyramid_retry import IBeforeRetry, RetryableExecutionPolicy, mark_error_retryable
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import Session, sessionmaker
+
+from gateway.database import Fault, fault_of, reading
+
+Policy = Callable[[dict[str, Any], Any], Response]
+
+_ATTEMPTS = 8
+_STANDALONE_DEFAULTS = {
+    "retry.attempts": _ATTEMPTS,
+    "tm.annotate_user": False,
+    "tm.manager_hook": "pyramid_tm.explicit_manager",
+    "tm.activate_hook": lambda request: not is_read(request.environ),
+}
+
+
+def is_read(environ: dict[str, Any]) -> bool:
+    return environ["REQUEST_METHOD"] in ("GET", "HEAD", "OPTIONS")
+
+
+def has_dbsession(registry: Any) -> bool:
+    extensions = registry.getUtility(IRequestExtensions)
+    factory = registry.queryUtility(IRequestFactory)
+    return "dbsession" in extensions.descriptors or hasattr(factory, "dbsession")
+
+
+def provide(config: Configurator, engine: Engine, *, standalone: bool) -> None:
+    """Give requests a `dbsession` that commits when they succeed."""
+    registry = config.registry
+    settings = config.get_settings()
+    if "tm" not in registry.getUtility(IRequestExtensions).descriptors:
+        # By itself, pyramid_tm commits when a view returns an error in place of raising it.
+        settings.setdefault("tm.commit_veto", "pyramid_tm.default_commit_veto")
+        if standalone:
+            settings.update(_STANDALONE_DEFAULTS | settings)
+        config.include("pyramid_tm")
+    if registry.queryUtility(IExecutionPolicy) is None:
+        settings.setdefault("retry.attempts", _ATTEMPTS)
+        config.include("pyramid_retry")
+    config.add_subscriber(_back_off, IBeforeRetry)
+    config.add_request_method(_Sessions(engine).open, "dbsession", reify=True)
+
+
+def standalone_policy(registry: Any) -> Policy:
+    """Reads skip the cost of pyramid_retry, and run again only on a connection that was lost."""
+    retrying = RetryableExecutionPolicy(int(registry.settings.get("retry.attempts", _ATTEMPTS)))
+
+    def run(environ: dict[str, Any], router: Any) -> Response:
+        response: Response
+        if not is_read(environ):
+            response = retrying(environ, router)
+            return response
+        for _ in range(2):
+            with router.request_context(environ) as request:
+                response = router.invoke_request(request)
+            if not _lost_connection(request.exception):
+                break
+        return response
+
+    return run
+
+
+def give_up(request: Any, error: Exception) -> None:
+    """Roll the request back, and have it run again if that is safe and may help."""
+    uncommitted = request.environ.get("tm.active")
+    if uncommitted:
+        request.tm.doom()
+    if fault_of(error) is Fault.CONTENTION:
+        mark_error_retryable(error)
+    elif uncommitted and _lost_connection(error) and request.environ.get("retry.attempt") == 0:
+        # The pool held a connection from before a restart. One lost during the commit is
+        # another matter: that write may have been stored.
+        mark_error_retryable(error)
+
+
+def forbid_retry(request: Any) -> None:
+    """From here on the request has had an effect that a rollback would not undo."""
+    if "retry.attempt" in request.environ:
+        request.environ["retry.attempts"] = request.environ["retry.attempt"] + 1
+
+
+class _Sessions:
+    def __init__(self, engine: Engine) -> None:
+        self._writers = sessionmaker(engine, expire_on_commit=False)
+        self._readers = sessionmaker(reading(engine), expire_on_commit=False)
+
+    def open(self, request: Any) -> Session:
+        # No router handles the request that pshell and scripts are given.
+        in_script = "invoke_subrequest" not in request.__dict__
+        session = (self._writers if in_script or not is_read(request.environ) else self._readers)()
+        if in_script or request.environ.get("tm.active"):
+            # Marked as changed from the start, or writes made with Core would be dropped.
+            zope.sqlalchemy.register(session, "changed", transaction_manager=request.tm)
+        request.add_finished_callback(lambda request: session.close())
+        return session
+
+
+def _lost_connection(error: BaseException | None) -> bool:
+    """One that was open, as against a failure to connect, which would only fail again."""
+    return isinstance(error, DBAPIError) and error.connection_invalidated and bool(error.statement)
+
+
+def _back_off(event: Any) -> None:
+    """Writers that collided must not come back in step."""
+    time.sleep(random.uniform(0, 0.005 * 2 ** min(event.environ["retry.attempt"], 6)))
