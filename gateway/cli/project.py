@@ -20,7 +20,12 @@ class Project:
 def load(ini_path: str | Path, *, migrating: bool = False) -> Project:
     """`migrating` says that the caller will create the tables, so the file may be new."""
     ini = Ini(ini_path)
-    settings = Settings.parse(ini.app_settings())
+    given = ini.app_settings()
+    if "demo.store" in given:
+        from gateway.demo import with_sample_upstream
+
+        given = with_sample_upstream(given)
+    settings = Settings.parse(given)
     make_importable(ini.path.parent)
     classes = import_models(settings.models)
     engine = engine_for(settings, create=migrating or settings.migrate)

@@ -25,7 +25,7 @@ def command(target: str, port: int | None, write: bool) -> None:
 
     A file or URL is served on 127.0.0.1 without auth, and read-only unless --write is given.
     """
-    from gateway.web import app, server
+    from gateway.web import server
 
     url = _database_url(target)
     ini = None if url else Ini(target)
@@ -37,7 +37,24 @@ def command(target: str, port: int | None, write: bool) -> None:
         make_importable(ini.path.parent)
     options = _server_options(ini, port)
     logs.configure(ini)
-    server.serve(app.main({}, **settings), options, announce=click.echo)
+    factory = _factory(settings.pop("use", "call:gateway:main"))
+    app = factory(
+        {"here": str(ini.path.parent), "__file__": str(ini.path)} if ini else {}, **settings
+    )
+    server.serve(app, options, announce=click.echo)
+
+
+def _factory(use: str) -> Any:
+    """The ini may name an application of the user's own that includes the gateway."""
+    from paste.deploy.loadwsgi import APP, loadcontext
+
+    try:
+        return loadcontext(APP, use).object
+    except (ImportError, LookupError, AttributeError) as error:
+        raise ConfigError(
+            f"[app:main] has use = {use}, which cannot be loaded ({error}): "
+            "write use = call:gateway:main"
+        ) from None
 
 
 def _database_url(target: str) -> str | URL | None:

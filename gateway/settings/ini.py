@@ -59,12 +59,13 @@ class Ini:
         }
 
     def app_settings(self) -> dict[str, str]:
-        """[app:main], over the settings of the file that its `use = config:FILE` names."""
+        """[app:main], over that of the file which its `use = config:FILE` names."""
         if not self.parser.has_section("app:main"):
             raise ConfigError(f"{self.path} has no [app:main] section: put the settings under one")
         settings = self.section("app:main")
-        scheme, _, base = settings.pop("use", "").partition(":")
+        scheme, _, base = settings.get("use", "").partition(":")
         if scheme == "config":
+            del settings["use"]
             return Ini(self.path.parent / base.removesuffix("#main")).app_settings() | settings
         return settings
 

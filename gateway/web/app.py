@@ -9,9 +9,11 @@ from typing import Any
 from pyramid.config import Configurator
 from pyramid.interfaces import IRequestExtensions
 from pyramid.router import Router
+from pyramid.threadlocal import get_current_request
 
+from gateway import graph
 from gateway.errors import ConfigError
-from gateway.graph import patch_sqlalchemy_base_class
+from gateway.model.binding import request_session
 from gateway.settings.ini import make_importable
 from gateway.web import mounting, transactions
 from gateway.web.auth import JwtPolicy
@@ -36,6 +38,9 @@ def main(global_config: Mapping[str, Any] | None = None, **settings: Any) -> Rou
     settings = shared | settings
     if script not in (None, "pserve"):
         settings["gateway.worker"] = False
+    if script == "pshell":
+        settings.setdefault("tm.manager_hook", "")  # a transaction begins when one is needed
+        request_session.set(lambda: get_current_request().dbsession)
     try:
         router = _build(settings)
     except ConfigError as error:
@@ -58,7 +63,7 @@ def includeme_factory(base_class: type | None = None) -> Callable[[Configurator]
 
     def include_with_base(config: Configurator) -> None:
         if base_class is not None:
-            patch_sqlalchemy_base_class(base_class)
+            graph.patch_sqlalchemy_base_class(base_class)
             config.registry.setdefault(_BASE_CLASSES, []).append(base_class)
         includeme(config)
 
@@ -74,6 +79,7 @@ def _wire(config: Configurator) -> None:
     config.add_view_predicate("convert_matchdict", ConvertMatchdictPredicate)
     config.add_view_predicate("catchall", CatchallPredicate)
     config.include("gateway.web.problems")
+    config.add_tween("gateway.web.transactions.binding_tween_factory")
     if state.settings.auth == "jwt":
         config.set_security_policy(JwtPolicy(state.settings.jwt))
     if not state.standalone:

@@ -13,7 +13,7 @@ from gateway.catalog import Catalog
 from gateway.catalog.reflection import reflect
 from gateway.database import create_engine, engine_for, import_models, reading, starting_up
 from gateway.errors import ConfigError
-from gateway.web import catchall, transactions
+from gateway.web import mounted, transactions
 from gateway.web.auth import JwtPolicy
 from gateway.web.state import State, state_in
 
@@ -115,4 +115,7 @@ def _add_routes(config: Configurator, state: State) -> None:
     if state.mirror is not None:
         config.include("gateway.web.changes")
     config.include("gateway.web.health")
-    catchall.mount(config)
+    assert state.catalog is not None
+    has_acls = not state.is_open and state.settings.auth != "jwt"
+    exclusive = state.standalone or bool(state.prefix) or state.settings.auth == "jwt"
+    mounted.mount(config, state.catalog, permissions=has_acls, exclusive=exclusive)

@@ -15,6 +15,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session, sessionmaker
 
 from gateway.database import Fault, fault_of, reading
+from gateway.model.binding import request_session
 
 Policy = Callable[[dict[str, Any], Any], Response]
 
@@ -73,6 +74,21 @@ def standalone_policy(registry: Any) -> Policy:
     return run
 
 
+def binding_tween_factory(handler: Callable[[Any], Response], registry: Any) -> Any:
+    """Lets model methods, such as `save()`, use the session of the request that calls them."""
+    if not has_dbsession(registry):
+        return handler
+
+    def tween(request: Any) -> Response:
+        token = request_session.set(lambda: request.dbsession)
+        try:
+            return handler(request)
+        finally:
+            request_session.reset(token)
+
+    return tween
+
+
 def give_up(request: Any, error: Exception) -> None:
     """Roll the request back, and have it run again if that is safe and may help."""
     uncommitted = request.environ.get("tm.active")
@@ -98,9 +114,9 @@ class _Sessions:
         self._readers = sessionmaker(reading(engine), expire_on_commit=False)
 
     def open(self, request: Any) -> Session:
+        session = (self._readers if is_read(request.environ) else self._writers)()
         # No router handles the request that pshell and scripts are given.
         in_script = "invoke_subrequest" not in request.__dict__
-        session = (self._writers if in_script or not is_read(request.environ) else self._readers)()
         if in_script or request.environ.get("tm.active"):
             # Marked as changed from the start, or writes made with Core would be dropped.
             zope.sqlalchemy.register(session, "changed", transaction_manager=request.tm)
