@@ -36,7 +36,7 @@ _BETWEEN_MODULES = re.compile(rb"^(?:import|export) \{[^;]*;\s*\n", re.MULTILINE
 
 
 @dataclass(frozen=True)
-class _Asset:
+class Asset:
     body: bytes
     content_type: str
 
@@ -82,16 +82,16 @@ def to_explorer(request: Request) -> Response:
 
 
 @functools.cache
-def _files() -> dict[str, _Asset]:
+def _files() -> dict[str, Asset]:
     return {
-        file.name: _Asset(file.read_bytes(), content_type)
+        file.name: Asset(file.read_bytes(), content_type)
         for file in (resources.files(__package__) / "static").iterdir()
         if (content_type := _CONTENT_TYPES.get(PurePath(file.name).suffix))
     }
 
 
 @functools.cache
-def _client() -> _Asset:
+def _client() -> Asset:
     """The client is written as several modules and served as one, to be saved as one file."""
     parts = (_files()[f"client-{name}.js"].body for name in _CLIENT_MODULES)
-    return _Asset(_BETWEEN_MODULES.sub(b"", b"\n".join(parts)), _CONTENT_TYPES[".js"])
+    return Asset(_BETWEEN_MODULES.sub(b"", b"\n".join(parts)), _CONTENT_TYPES[".js"])

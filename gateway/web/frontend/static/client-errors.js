@@ -9,15 +9,6 @@ export class GatewayError extends Error {
 /** No answer came, so a write may or may not have happened. */
 export class NetworkError extends GatewayError {}
 
-/** A change that was accepted with 202 ended as `failed` or `unknown`. */
-export class ChangeError extends GatewayError {
-  constructor(change) {
-    const cause = change.operations.find((operation) => operation.error)?.error;
-    super(`Change ${change.id} is ${change.status}${cause ? `: ${cause}` : ""}`);
-    this.change = change;
-  }
-}
-
 /** The API refused a request. `problem` is its problem+json body. */
 export class ApiError extends GatewayError {
   constructor(status, problem) {
@@ -25,6 +16,7 @@ export class ApiError extends GatewayError {
     this.status = status;
     this.code = problem.code;
     this.errors = problem.errors ?? [];
+    this.change = problem.change;
     this.problem = problem;
   }
 }
@@ -51,14 +43,16 @@ const ERROR_BY_STATUS = {
   504: UnavailableError,
 };
 
-function refusal(status, text) {
-  let problem;
-  try {
-    problem = JSON.parse(text);
-  } catch {
-    // A proxy's error page says nothing that the status does not.
-  }
+function refusal(status, problem) {
   return new (ERROR_BY_STATUS[status] ?? ApiError)(status, problem ?? {});
 }
 
-export { refusal };
+function problemIn(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return {}; // A proxy's error page says nothing that its status does not.
+  }
+}
+
+export { problemIn, refusal };

@@ -1,6 +1,7 @@
 // The connection to one gateway: its address, the token, its schema, and waiting for changes.
 
-import { ChangeError, GatewayError, NetworkError, refusal } from "./client-errors.js";
+import { GatewayError, NetworkError, problemIn, refusal } from "./client-errors.js";
+import { parse } from "./client-json.js";
 import { Route } from "./client-route.js";
 import { urlName } from "./client-url.js";
 
@@ -30,7 +31,7 @@ export class Client {
   async schema({ signal } = {}) {
     const token = await this.#currentToken();
     if (!this.#schema || this.#schema.token !== token) {
-      const reply = await this.request(`${this.url}/`, { signal });
+      const reply = await this.request(`${this.url}/_index.json`, { signal });
       this.#schema = { token, value: JSON.parse(reply.text) };
     }
     return this.#schema.value;
@@ -57,11 +58,11 @@ export class Client {
       signal?.throwIfAborted();
       throw new NetworkError(`No answer from ${url.origin}`, { cause });
     }
-    if (response.status >= 400) throw refusal(response.status, text);
+    if (response.status >= 400) throw refusal(response.status, problemIn(text));
     return { status: response.status, headers: response.headers, text };
   }
 
-  /** Polls a change until it is done; throws ChangeError if it ends otherwise. */
+  /** Polls a change until it is done; if it fails, throws what the write would have thrown. */
   async wait(change, { signal } = {}) {
     const url = `${this.url}/_changes/${encodeURIComponent(change.id ?? change)}`;
     for (let delay = FIRST_POLL_MS; ; delay = Math.min(delay * 2, SLOWEST_POLL_MS)) {
@@ -69,9 +70,11 @@ export class Client {
       const reply = await this.request(url, { signal }).catch((error) => {
         if (!(error instanceof NetworkError || error.status >= 502)) throw error;
       });
-      const current = reply && JSON.parse(reply.text);
+      const current = reply && parse(reply.text);
       if (current?.status === "done") return current;
-      if (current && current.status !== "pending") throw new ChangeError(current);
+      if (current && current.status !== "pending") {
+        throw refusal(current.error.status, { ...current.error, change: current });
+      }
       await pause(delay, signal);
     }
   }

@@ -1,6 +1,7 @@
 // A place in the API, a list or one row, and what can be done there.
 
 import { decode, encode } from "./client-graph.js";
+import { parse } from "./client-json.js";
 import { urlHints, urlKey, urlName, urlQuery } from "./client-url.js";
 
 const versions = new WeakMap();
@@ -82,8 +83,8 @@ class Route {
 
     const reply = await send();
     if (reply.status !== 202) return reply;
-    const change = new PendingChange(JSON.parse(reply.text));
-    if (!wait) return { change };
+    const change = new PendingChange(parse(reply.text));
+    if (wait !== true) return { change };
     await this.#client.wait(change, { signal });
     // The same Idempotency-Key writes nothing, and gets the answer that the write has by now.
     return send();

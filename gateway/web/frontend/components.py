@@ -1,0 +1,175 @@
+"""The reusable parts of the OpenAPI document that come from models: schemas and filters."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
+from gateway.reads.filters import Filter, filters_of, orderable
+from gateway.web.frontend.kinds import Json, kind_of, or_null, schema_of
+from gateway.web.frontend.protocol import LIST_PARAMETERS, ref
+from gateway.web.frontend.visible import Member, Visible, foreign_key
+
+_ROW_ID = {"type": "integer", "description": "Names this row for a `_ref` in the same body."}
+_MEANINGS = {
+    "eq": "equals this",
+    "ne": "differs from this",
+    "lt": "is less than this",
+    "le": "is at most this",
+    "gt": "is greater than this",
+    "ge": "is at least this",
+    "in": "is one of these",
+    "isnull": "is null (true) or is not (false)",
+    "like": "contains this text, ignoring case",
+}
+
+
+def identifiers(names: Iterable[str]) -> list[str]:
+    """A distinct ASCII identifier for each name. A name that is one already keeps it."""
+    names = list(names)
+    spelt = [_ascii(name) for name in names]
+    taken: set[str] = set()
+    for at in sorted(range(len(names)), key=lambda at: spelt[at] != names[at]):
+        while spelt[at] in taken:
+            spelt[at] += "_"
+        taken.add(spelt[at])
+    return spelt
+
+
+def _ascii(name: str) -> str:
+    letters = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
+    plain = re.sub(r"\W", "_", letters) or "_"
+    return "".join(c if c.isascii() else f"u{ord(c):04X}" for c in plain)
+
+
+class Components:
+    """Names each visible model, and builds its schemas and query parameters."""
+
+    def __init__(self, visible: Visible) -> None:
+        self._visible = visible
+        titles = {model: name for name, model in visible.resources.items()}
+        for model in visible.actions:
+            if model in visible.homes:
+                titles.setdefault(model, f"{visible.homes[model]} {model.cls.__name__}")
+        self.names = dict(zip(titles, identifiers(titles.values()), strict=True))
+        self.schemas: dict[str, Json] = {}
+        self.parameters: dict[str, Json] = {}
+        self.query: dict[ModelInfo, list[Json]] = {}
+        nested = {
+            relation.target
+            for model in titles
+            for relation in visible.relations(model)
+            if any(visible.may_set(model, relation, a) for a in ("create", "update"))
+        }
+        for model, title in titles.items():
+            self.schemas[self.names[model]] = {"title": title, **self._read(model)}
+            self.schemas[f"{self.names[model]}.List"] = self._list(model)
+            for action in ("create", "update"):
+                if action in visible.actions[model]:
+                    self.schemas[f"{self.names[model]}.{action.title()}"] = self._write(
+                        model, action
+                    )
+            if model in nested:
+                self.schemas[f"{self.names[model]}.Nested"] = self._write(model, None)
+            self._add_query(model)
+
+    def schema(self, model: ModelInfo, suffix: str = "") -> Json:
+        return ref("schemas", self.names[model] + suffix)
+
+    def _read(self, model: ModelInfo) -> Json:
+        properties = {
+            member.name: self._value(member, "", storing=False)
+            for member in self._members(model)
+            if member.readable
+        }
+        always = [c.name for c in model.columns.values() if c.readable and not c.deferred]
+        return {"type": "object", "properties": {**properties, "_id": _ROW_ID}, "required": always}
+
+    def _list(self, model: ModelInfo) -> Json:
+        properties = {
+            "items": {"type": "array", "items": self.schema(model)},
+            "total": {"type": "integer", "description": "Absent with `count=false`."},
+            "next": {"type": "string", "description": "The URL of the rows that follow."},
+        }
+        return {"type": "object", "properties": properties, "required": ["items"]}
+
+    def _write(self, model: ModelInfo, action: Literal["create", "update"] | None) -> Json:
+        """With no action, the row is nested in another: it is named by its key, or else new."""
+        properties = {}
+        for member in self._members(model):
+            settable = any(
+                self._visible.may_set(model, member, stage)
+                for stage in ((action,) if action else ("create", "update"))
+            ) or (action is None and member in model.key)
+            if settable:
+                secret = {} if member.readable else {"writeOnly": True}
+                properties[member.name] = self._value(member, ".Nested", storing=True) | secret
+            elif member.readable:
+                # What a GET returned can be sent back.
+                properties[member.name] = self._value(member, "", storing=False) | {
+                    "readOnly": True
+                }
+        schema: Json = {"type": "object", "properties": {**properties, "_id": _ROW_ID}}
+        if not model.subclasses:
+            schema["additionalProperties"] = False
+        if action == "create":
+            linked = {name for r in model.relations.values() for name in foreign_key(model, r)}
+            schema["required"] = [
+                column.name
+                for column in model.columns.values()
+                if column.required
+                and column.name not in linked  # a relation or the parent may supply it
+                and self._visible.may_set(model, column, "create")
+            ]
+        return schema
+
+    def _members(self, model: ModelInfo) -> Iterator[Member]:
+        yield from model.columns.values()
+        yield from model.derived.values()
+        yield from (relation for relation in self._visible.relations(model) if not relation.dynamic)
+
+    def _value(self, member: Member, suffix: str, *, storing: bool) -> Json:
+        if isinstance(member, ColumnInfo):
+            schema = schema_of(member.type, storing=storing)
+            comment = getattr(member.prop.columns[0], "comment", None) or member.prop.doc
+            described = {"description": comment} if comment else {}
+            return (or_null(schema) if member.nullable else schema) | described
+        if isinstance(member, RelationInfo):
+            row = {"anyOf": [self.schema(member.target, suffix), ref("schemas", "gateway.Ref")]}
+            return {"type": "array", "items": row} if member.many else or_null(row)
+        return {}
+
+    def _add_query(self, model: ModelInfo) -> None:
+        reserved = {*LIST_PARAMETERS, "order", "order_by"}
+        filters = {n: f for n, f in sorted(filters_of(model).items()) if n not in reserved}
+        sortable = ", ".join(f"`{c.name}`" for c in model.columns.values() if orderable(c))
+        parameters = {
+            "order": {
+                "description": f"Names between commas, each with an optional ` desc`: {sortable}.",
+                "schema": {"type": "string"},
+            },
+            **{name: _filter_parameter(filter_) for name, filter_ in filters.items()},
+        }
+        self.query[model] = []
+        for name, identifier in zip(parameters, identifiers(parameters), strict=True):
+            key = f"{self.names[model]}.{identifier}"
+            self.parameters[key] = {"name": name, "in": "query", **parameters[name]}
+            self.query[model].append(ref("parameters", key))
+
+
+def _filter_parameter(filter_: Filter) -> Json:
+    column, operator = filter_.column, filter_.operator
+    parameter: Json = {"description": f"`{column.name}` {_MEANINGS[operator]}."}
+    if operator == "isnull":
+        return parameter | {"schema": {"type": "boolean"}}
+    if operator == "in":
+        values = {"type": "array", "items": operand_schema(column)}
+        return parameter | {"schema": values, "explode": False}
+    return parameter | {"schema": operand_schema(column)}
+
+
+def operand_schema(column: ColumnInfo) -> Json:
+    """A column's value in a URL."""
+    simple = {"float": {"type": "number"}, "any": {"type": "string"}}
+    return simple.get(kind_of(column.type)) or schema_of(column.type)

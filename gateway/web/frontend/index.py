@@ -1,0 +1,88 @@
+"""The document at `/`: the resources with their fields and relations.
+
+The explorer draws itself from it, and the client tells relations from JSON columns by it.
+"""
+
+from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
+from gateway.model.values import storage_type
+from gateway.reads.filters import operators_for, orderable
+from gateway.reads.route import spell_name
+from gateway.web.frontend.kinds import Json, choices_of, kind_of
+from gateway.web.frontend.visible import Member, Visible, foreign_key
+
+
+_DERIVED: Json = {
+    "type": "any",
+    "nullable": True,
+    "required": False,
+    "deferred": True,
+    "filters": (),
+    "sortable": False,
+}
+
+
+def index_document(visible: Visible, root: str, *, explorer: bool) -> Json:
+    """`root` is the URL of the API, with no slash at its end."""
+    links = {"openapi": f"{root}/_openapi.json", "client": f"{root}/_client.js"}
+    if explorer:
+        links["explorer"] = f"{root}/_explorer"
+    if visible.mirrored:
+        links["changes"] = f"{root}/_changes"
+    resources = [_resource(visible, model, root) for model in visible.resources.values()]
+    return {"resources": resources, "links": links}
+
+
+def _resource(visible: Visible, model: ModelInfo, root: str) -> Json:
+    return {
+        "name": model.name,
+        "url": f"{root}/{spell_name(model.name)}",
+        "key": [column.name for column in model.key],
+        "upstream": model.cls.__upstream__.upstream if model.mirrored else None,
+        "discriminator": model.discriminator if model.discriminator in model.columns else None,
+        **_members(visible, model),
+        "subtypes": [
+            {"identity": identity, **_members(visible, heir)}
+            for identity, heir in visible.subtypes(model).items()
+        ],
+    }
+
+
+def _members(visible: Visible, model: ModelInfo) -> Json:
+    def described(member: Member, details: Json) -> Json:
+        stages = [a for a in ("create", "update") if visible.may_set(model, member, a)]
+        return {"name": member.name, **details, "readable": member.readable, "writable": stages}
+
+    fields = [described(column, _column(column)) for column in model.columns.values()]
+    fields += [described(derived, _DERIVED) for derived in model.derived.values()]
+    relations = [described(r, _relation(visible, model, r)) for r in visible.relations(model)]
+    return {
+        "actions": visible.actions[model],
+        "fields": [field for field in fields if field["readable"] or field["writable"]],
+        "relations": [r for r in relations if r["readable"] or r["writable"]],
+    }
+
+
+def _column(column: ColumnInfo) -> Json:
+    kind = kind_of(column.type)
+    field = {
+        "type": kind,
+        "nullable": column.nullable,
+        "required": column.required,
+        "deferred": column.deferred,
+        "filters": operators_for(column),
+        "sortable": orderable(column),
+    }
+    if kind == "enum":
+        field["values"] = choices_of(column.type)
+    elif kind == "decimal":
+        field["scale"] = getattr(storage_type(column.type), "scale", None)
+    return field
+
+
+def _relation(visible: Visible, model: ModelInfo, relation: RelationInfo) -> Json:
+    return {
+        "resource": visible.homes[relation.target],
+        "many": relation.many,
+        "dynamic": relation.dynamic,
+        "fields": foreign_key(model, relation),
+    }

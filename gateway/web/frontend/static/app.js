@@ -1,0 +1,56 @@
+// Starts the explorer, and draws the page that the URL's fragment names.
+
+import { api } from "./api.js";
+import { fill, keepingFocus } from "./dom.js";
+import { mayLeaveEditor, showEditor } from "./editor.js";
+import { failure, loading, onReload } from "./feedback.js";
+import { overviewPage } from "./overview.js";
+import { currentPlace, hrefOf, hrefWith } from "./place.js";
+import { resourcePage } from "./resource.js";
+import { drawSidebar } from "./sidebar.js";
+import { statusPage } from "./status.js";
+
+const SKELETON_AFTER_MS = 150;
+
+const main = document.querySelector("main");
+let drawn = {};
+let drawing = new AbortController();
+
+async function navigate({ reload = false } = {}) {
+  const place = currentPlace();
+  const page = place.status ? "status" : hrefWith({});
+  const subject = place.status ? "status" : hrefOf({ steps: place.steps });
+  const schema = api.schema();
+  showEditor(schema, place);
+  if (page === drawn.page && !reload) return;
+
+  drawing.abort();
+  const { signal } = (drawing = new AbortController());
+  const isNewSubject = subject !== drawn.subject;
+  const isFirst = !drawn.subject;
+  drawn = { page, subject };
+  main.setAttribute("aria-busy", "true");
+  const skeleton = isNewSubject && setTimeout(() => fill(main, loading()), SKELETON_AFTER_MS);
+  signal.addEventListener("abort", () => clearTimeout(skeleton));
+
+  drawSidebar(await schema.catch(() => undefined), place);
+  const draw = place.status ? statusPage : place.steps.length ? resourcePage : overviewPage;
+  const content = await schema.then((known) => draw(known, place, signal)).catch(failure);
+  if (signal.aborted) return;
+  clearTimeout(skeleton);
+  const { scrollLeft = 0 } = (!isNewSubject && main.querySelector(".scroller")) || {};
+  keepingFocus(() => fill(main, content));
+  main.querySelector(".scroller")?.scrollTo(scrollLeft, 0);
+  main.removeAttribute("aria-busy");
+  if (isNewSubject && !isFirst) main.focus();
+  const title = place.status ? "Status" : place.steps.at(-1)?.name;
+  document.title = title ? `${title} · Gateway` : "Gateway";
+}
+
+addEventListener("hashchange", async ({ oldURL, newURL }) => {
+  if (await mayLeaveEditor()) navigate();
+  else if (location.href === newURL) history.pushState(null, "", oldURL);
+});
+onReload(() => navigate({ reload: true }));
+document.querySelector("#skip").addEventListener("click", () => main.focus());
+navigate();

@@ -1,0 +1,88 @@
+"""The part of the catalog that one caller may know of. The index and OpenAPI tell no more."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import get_args
+
+from gateway.catalog import Access, Catalog, ColumnInfo, DerivedInfo, ModelInfo, RelationInfo
+from gateway.catalog.policy import Action
+from gateway.model.frozen import FrozenType
+from gateway.model.values import to_text
+
+Member = ColumnInfo | RelationInfo | DerivedInfo
+
+
+@dataclass(frozen=True)
+class Visible:
+    """Equal for callers with the same rights, so that they share cached documents."""
+
+    catalog: Catalog
+    rights: tuple[tuple[ModelInfo, tuple[Action, ...]], ...]
+
+    @classmethod
+    def to(cls, access: Access, catalog: Catalog) -> "Visible":
+        models = (member for model in catalog.resources.values() for member in model.family())
+        rights = {
+            model: tuple(a for a in _offered(model) if access.allows(model, a))
+            for model in models
+            if access.allows(model, "read")
+        }
+        return cls(catalog, tuple(rights.items()))
+
+    @cached_property
+    def actions(self) -> dict[ModelInfo, tuple[Action, ...]]:
+        """What the caller may do with each model that they may read."""
+        return dict(self.rights)
+
+    @cached_property
+    def resources(self) -> dict[str, ModelInfo]:
+        return {n: model for n, model in self.catalog.resources.items() if model in self.actions}
+
+    @cached_property
+    def homes(self) -> dict[ModelInfo, str]:
+        """The nearest resource that serves each model's rows."""
+        ancestors_first = sorted(self.resources.values(), key=lambda model: len(model.cls.__mro__))
+        return {member: model.name for model in ancestors_first for member in model.family()}
+
+    @property
+    def mirrored(self) -> bool:
+        return any(model.mirrored for model in self.actions)
+
+    def subtypes(self, model: ModelInfo) -> dict[str, ModelInfo]:
+        """The classes that derive from a model, by polymorphic identity."""
+        return {
+            to_text(heir.mapper.polymorphic_identity): heir
+            for heir in model.family()
+            if heir is not model
+            and heir in self.actions
+            and heir.mapper.polymorphic_identity is not None
+        }
+
+    def relations(self, model: ModelInfo) -> list[RelationInfo]:
+        return [
+            relation
+            for relation in model.relations.values()
+            if relation.target in self.actions and relation.target in self.homes
+        ]
+
+    def may_set(self, model: ModelInfo, member: Member, action: Action) -> bool:
+        """Whether a create or an update may give a member a new value."""
+        stage = FrozenType.CREATE if action == "create" else FrozenType.UPDATE
+        frozen = not isinstance(member, DerivedInfo) and bool(member.frozen & stage)
+        fixed = action == "update" and (member in model.key or member.name == model.discriminator)
+        return action in self.actions[model] and member.writable and not (frozen or fixed)
+
+
+def foreign_key(model: ModelInfo, relation: RelationInfo) -> list[str]:
+    """The model's readable columns that a to-one relation stands for."""
+    if relation.prop.direction.name != "MANYTOONE":
+        return []
+    return [
+        column.name
+        for column in model.columns.values()
+        if column.readable and relation.prop.local_columns & set(column.prop.columns)
+    ]
+
+
+def _offered(model: ModelInfo) -> tuple[Action, ...]:
+    return ("read",) if model.read_only else get_args(Action)
