@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pyramid.config import Configurator
+from pyramid.config.views import isexception
 from pyramid.response import Response
 from pyramid.security import NO_PERMISSION_REQUIRED
 
@@ -39,7 +40,6 @@ def _host_traverses_to_root(config: Configurator) -> bool:
     """A host's own route comes before ours, but a view with no route would be shadowed."""
     for entry in config.introspector.get_category("views", ()):
         view = entry["introspectable"]
-        is_for_errors = isinstance(view["context"], type) and issubclass(view["context"], Exception)
-        if not (view["route_name"] or view["name"] or view["exception_only"] or is_for_errors):
+        if not (view["route_name"] or view["name"] or isexception(view["context"])):
             return True
     return False

@@ -10,7 +10,6 @@ from gateway.reads.route import spell_name
 from gateway.web.frontend.kinds import Json, choices_of, kind_of
 from gateway.web.frontend.visible import Member, Visible, foreign_key
 
-
 _DERIVED: Json = {
     "type": "any",
     "nullable": True,
