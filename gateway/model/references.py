@@ -1,11 +1,11 @@
 """What a unit of work must know of a mapped class: its key, its fields and what it refers to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Table, inspect
+from sqlalchemy import ColumnElement, inspect
 from sqlalchemy.exc import NoReferenceError
 from sqlalchemy.orm import MANYTOMANY, MANYTOONE, ONETOMANY, Mapper, RelationshipProperty
 
@@ -46,7 +46,11 @@ class Layout:
     relations: dict[str, Relation]
     foreign_keys: tuple[ForeignKey, ...]  # those that no relation stands for
     frozen: dict[str, FrozenType]
-    field_names: dict[str, str]  # by attribute: the name that users know it by
+    implied: dict[str, str]  # foreign-key columns that a field made for itself, and that field
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return (*self.columns, *self.relations)
 
 
 @cache
@@ -63,7 +67,7 @@ def layout_of(cls: type) -> Layout:
         relations={prop.key: _relation(prop) for prop in related},
         foreign_keys=tuple(_bare_foreign_keys(mapper, related)),
         frozen={prop.key: frozen_of(prop) for prop in (*columns, *related) if frozen_of(prop)},
-        field_names={p.key: info_of(p).get("field", p.key) for p in (*columns, *related)},
+        implied={p.key: info_of(p)["implied_by"] for p in columns if "implied_by" in info_of(p)},
     )
 
 
@@ -120,7 +124,7 @@ def _owns(prop: RelationshipProperty[Any], reverse: RelationshipProperty[Any] | 
     return next(column in ours for column in prop.secondary.c if column in ours | theirs)
 
 
-def _foreign_key(holder: Mapper[Any], pairs: Iterable[tuple[Any, Any]]) -> ForeignKey | None:
+def _foreign_key(holder: Mapper[Any], pairs: Sequence[tuple[Any, Any]]) -> ForeignKey | None:
     """From pairs of the column referred to and the column that refers to it."""
     referred, referring = [target for target, _ in pairs], [column for _, column in pairs]
     names = names_of(holder.class_, tuple(referring))
@@ -133,13 +137,14 @@ def _bare_foreign_keys(
     mapper: Mapper[Any], related: list[RelationshipProperty[Any]]
 ) -> Iterable[ForeignKey]:
     covered = {c for p in related if p.direction is MANYTOONE for _, c in p.synchronize_pairs}
-    for table in mapper.tables:
-        for constraint in table.foreign_key_constraints if isinstance(table, Table) else ():
-            if covered.issuperset(constraint.columns):
-                continue
-            try:
-                pairs = [(element.column, element.parent) for element in constraint.elements]
-            except NoReferenceError:
-                continue  # nothing maps the other table, so no model can be its row
-            if foreign_key := _foreign_key(mapper, pairs):
-                yield foreign_key
+    # Found through the columns, since a mirrored table does not list them among its constraints.
+    elements = (e for table in mapper.tables for column in table.c for e in column.foreign_keys)
+    for constraint in dict.fromkeys(element.constraint for element in elements):
+        if constraint is None or covered.issuperset(constraint.columns):
+            continue
+        try:
+            pairs = [(element.column, element.parent) for element in constraint.elements]
+        except NoReferenceError:
+            continue  # nothing maps the other table, so no model can be its row
+        if foreign_key := _foreign_key(mapper, pairs):
+            yield foreign_key

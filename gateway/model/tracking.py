@@ -5,7 +5,7 @@ that is set back does not.
 """
 
 import enum
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from contextvars import ContextVar
 from typing import Any
 
@@ -72,8 +72,15 @@ class Record:
     def confirm(self) -> None:
         """Take the model's present values as those that the server has."""
         values = self.values
-        self.stored = {n: copied(values[n]) for n in self.layout.field_names if n in values}
+        self.stored = {n: self.snapshot(n) for n in self.layout.fields if n in values}
         self.forced = ()
+
+    def snapshot(self, name: str) -> Any:
+        """An attribute's value, safe from edits in place. Any collection of models gives a list."""
+        relation, value = self.layout.relations.get(name), self.values.get(name)
+        if relation is None:
+            return copied(value)
+        return members(relation, value) if relation.many else value
 
     def modified(self) -> list[str]:
         owned = (name for name, relation in self.layout.relations.items() if relation.owning)
@@ -95,7 +102,15 @@ class Record:
                 return not _points_to(held, relation, values[name])
         if relation is None:
             return not same(values[name], stored.get(name))
-        return _identities(relation, values[name]) != _identities(relation, stored.get(name))
+        if not relation.many:
+            return values[name] is not stored.get(name)
+        return not self.holds(relation, stored.get(name, ()))
+
+    def holds(self, relation: Relation, models: Iterable[Any]) -> bool:
+        """Whether a collection has just these members, and if it has an order, in this one."""
+        present = members(relation, self.values.get(relation.name))
+        kind = set if present and _is_set(self.model, relation.name) else list
+        return kind(map(id, present)) == kind(map(id, models))
 
 
 class _PersistentValues(dict[str, Any]):
@@ -106,8 +121,11 @@ class _PersistentValues(dict[str, Any]):
         self._model = model
 
     def __missing__(self, name: str) -> Any:
-        if name not in layout_of(type(self._model)).field_names.values():
+        if name not in layout_of(type(self._model)).fields:
             raise KeyError(name)
+        record = record_of(self._model)
+        if record and record.stored and record.differs(name):
+            return record.stored.get(name)
         return getattr(self._model, name)
 
 
@@ -125,12 +143,13 @@ class Tracked:
 
     def is_field_modified(self, name: str) -> bool:
         """Whether a field differs from what the server has. No field of a new model does."""
-        fields = layout_of(type(self)).field_names.values()
+        fields = layout_of(type(self)).fields
         if name not in fields:
             raise ValueError(
                 f"{type(self).__name__} has no field {name!r}.{suggestion(name, fields)}"
             )
-        return name in persistent_values(self)
+        record = record_of(self)
+        return record is not None and name in record.modified()
 
     def get_children(self) -> list[Any]:
         """The models that this one depends on, each once."""
@@ -156,12 +175,14 @@ def persistent_values(model: Any) -> dict[str, Any]:
     if record is None or record.stored is None:
         return _PersistentValues(model, {})
     layout, found = record.layout, {}
-    for name in record.modified():
+    modified = record.modified()
+    for name in modified:
+        if layout.implied.get(name) in modified:
+            continue
         value = record.stored.get(name)
         if name in layout.relations and layout.relations[name].many:
-            kind = frozenset if isinstance(record.values[name], set) else tuple
-            value = kind(members(layout.relations[name], value))
-        found[layout.field_names[name]] = value
+            value = (frozenset if _is_set(model, name) else tuple)(value or ())
+        found[name] = value
     return _PersistentValues(model, found)
 
 
@@ -191,7 +212,7 @@ def applied_defaults(model: Any) -> dict[str, Any]:
 
 
 def copied(value: Any) -> Any:
-    """A value that later edits in place do not reach. Models and other objects are shared."""
+    """A value that later edits in place do not reach, as far as it is made of containers."""
     if isinstance(value, list):
         return [copied(item) for item in value]
     if isinstance(value, dict):
@@ -210,11 +231,8 @@ def same(one: Any, other: Any) -> bool:
     return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)
 
 
-def _identities(relation: Relation, value: Any) -> object:
-    if not value and (relation.many or value is None):
-        return None
-    found = map(id, members(relation, value))
-    return set(found) if relation.many and isinstance(value, set | frozenset) else list(found)
+def _is_set(model: Any, name: str) -> bool:
+    return isinstance(getattr(model, name), Set)
 
 
 def _points_to(held: list[Any], relation: Relation, target: Any) -> bool:

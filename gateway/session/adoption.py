@@ -1,0 +1,108 @@
+"""Takes the models that a DAO built into a session, as clean, keeping one instance per key."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy.orm.attributes import instance_dict
+
+from gateway.model.references import layout_of, members
+from gateway.model.tracking import Record
+from gateway.session.registry import Registry, check_free, related
+from gateway.session.watching import watch
+from gateway.session.writing import held, point, replace_members, unload
+
+
+def adopt(
+    registry: Registry, roots: Sequence[Any], unfinished: Sequence[Record] = ()
+) -> tuple[list[Any], list[Record]]:
+    """Take in `roots` and all that they lead to. A key that is here already keeps its instance.
+
+    `unfinished` were taken in while still being built. Returns the session's instance for each
+    root, and the records that are new.
+    """
+    fresh = [record for record in unfinished if record.owner is registry]
+    arrivals = _arrivals(registry, roots, [record.model for record in fresh])
+    for model in arrivals:
+        _fill_foreign_keys(registry, model)
+    originals: dict[int, Any] = {}
+    for model in arrivals:
+        if registry.own(model):
+            continue
+        if twin := registry.twin(model):
+            originals[id(model)] = twin.model
+        else:
+            fresh.append(registry.bind(model))
+    if originals:
+        _replace_duplicates(registry, arrivals, originals)
+    for model in arrivals:
+        _accept_back_references(registry, model, originals.get(id(model), model))
+    for record in fresh:
+        record.confirm()
+    return [originals.get(id(model), model) for model in roots], fresh
+
+
+def _arrivals(registry: Registry, roots: Sequence[Any], unfinished: list[Any]) -> list[Any]:
+    found = {id(model): model for model in unfinished}
+    queue = [*roots, *(target for model in unfinished for target in _stored_targets(model))]
+    for model in queue:
+        watch(type(model))
+        if id(model) not in found and not registry.own(model):
+            check_free(model)
+            found[id(model)] = model
+            queue.extend(_stored_targets(model))
+    return list(found.values())
+
+
+def _stored_targets(model: Any) -> list[Any]:
+    """A model that only refers to this one, and lacks its key, is yet to be created."""
+    return [
+        target
+        for relation, target in related(model)
+        if relation.owning or relation.members_key or _has_key(target)
+    ]
+
+
+def _has_key(model: Any) -> bool:
+    return None not in map(instance_dict(model).get, layout_of(type(model)).key)
+
+
+def _fill_foreign_keys(registry: Registry, model: Any) -> None:
+    """A DAO may give a relation and leave out its foreign key, which can be part of the key."""
+    for relation, target in related(model):
+        if relation.foreign_key and None in held(instance_dict(model), relation.foreign_key):
+            point(model, relation.foreign_key, target)
+        elif relation.members_key and not registry.own(target):
+            point(target, relation.members_key, model)
+
+
+def _replace_duplicates(registry: Registry, arrivals: list[Any], originals: dict[int, Any]) -> None:
+    """Swap each duplicate for its original, in the arrivals and in the models that they touch."""
+    touched: dict[tuple[Record, str], None] = {}
+    for model in arrivals:
+        for relation, target in related(model):
+            if record := registry.own(model):
+                touched[record, relation.name] = None
+            elif relation.reverse and (record := registry.own(target)):
+                touched[record, relation.reverse] = None
+    for record, name in touched:
+        if side := record.layout.relations.get(name):
+            present = members(side, record.values.get(name))
+            if any(id(model) in originals for model in present):
+                swapped = (originals.get(id(model), model) for model in present)
+                replace_members(record.model, side, list({id(m): m for m in swapped}.values()))
+
+
+def _accept_back_references(registry: Registry, arrival: Any, own: Any) -> None:
+    """Building an arrival may have changed a stored model's side of a relation. That is no edit."""
+    for relation, target in related(arrival):
+        other, name = registry.own(target), relation.reverse
+        if relation.owning or not name or not other or other.stored is None:
+            continue
+        side = other.layout.relations[name]
+        if side.many:
+            if all(known is not own for known in other.stored.setdefault(name, [])):
+                other.stored[name].append(own)
+        elif side.foreign_key and any(map(other.differs, side.foreign_key.names)):
+            unload(other, name)  # it has been pointed elsewhere since it was loaded
+        else:
+            other.stored[name] = own
