@@ -37,7 +37,10 @@ export function decode(text, { dates = false, ...options } = {}) {
     const guessing = inRow && !shape;
     if (isReference(value)) {
       references.push({ holder, key, guessing });
-    } else if (isRow(value) && !rows.has(value._id)) {
+    } else if (isRow(value)) {
+      if (rows.has(value._id)) {
+        throw new SyntaxError(`Two rows have the _id ${value._id}; if one is data, set jsonFields`);
+      }
       rows.set(value._id, value);
       delete value._id;
       for (const [name, member] of Object.entries(value)) {
@@ -51,7 +54,6 @@ export function decode(text, { dates = false, ...options } = {}) {
         }
       }
     } else if (Array.isArray(value) || !inRow) {
-      if (isRow(value)) throw new SyntaxError(`Two rows have the _id ${value._id}`);
       for (const name of Object.keys(value)) places.push({ ...place, holder: value, key: name });
     }
   }
@@ -64,42 +66,56 @@ export function decode(text, { dates = false, ...options } = {}) {
   return top[0];
 }
 
-/** Turns objects into graph JSON. Only an object that occurs twice gets an `_id`. */
+/** Turns objects into graph JSON. A tree comes out as plain JSON. */
 export function encode(root, options = {}) {
   const shapes = new Shapes(options);
   const top = [root];
   const copies = new Map();
+  const owners = new Map();
   const repeats = [];
   const places = [{ holder: top, key: 0, shape: shapes.root }];
 
-  for (const { holder, key, shape, inArray } of places) {
+  for (const place of places) {
+    const { holder, key, shape, owner } = place;
     const value = holder[key];
-    if (Array.isArray(value) || value instanceof Set) {
-      if (inArray || columnContents.has(value)) continue;
+    if (!isContainer(value) || columnContents.has(value)) continue;
+    if (copies.has(value)) {
+      repeats.push({ ...place, copy: copies.get(value) });
+    } else if (Array.isArray(value) || value instanceof Set) {
+      if (holder !== top && Array.isArray(holder)) continue; // rows never lie in nested arrays
       const copy = (holder[key] = [...value]);
-      copy.forEach((_, index) => places.push({ holder: copy, key: index, shape, inArray: true }));
-    } else if (copies.has(value)) {
-      repeats.push({ holder, key, copy: copies.get(value) });
-    } else if (isContainer(value) && !columnContents.has(value)) {
+      copy.forEach((_, index) => places.push({ holder: copy, key: index, shape, owner }));
+    } else {
       const copy = (holder[key] = { ...value });
       copies.set(value, copy);
+      owners.set(copy, owner);
+      const isEnvelope = value === root && shapes.isEnvelope(copy);
       for (const name of Object.keys(copy)) {
-        if (value === root && shapes.isEnvelope(copy)) {
-          places.push({ holder: copy, key: name, shape });
-        } else if (shapes.mayRelate(shape, name)) {
-          places.push({ holder: copy, key: name, shape: shapes.after(shape, name) });
-        }
+        if (!isEnvelope && !shapes.mayRelate(shape, name)) continue;
+        const below = isEnvelope ? shape : shapes.after(shape, name);
+        places.push({ holder: copy, key: name, shape: below, owner: copy });
       }
     }
   }
 
-  const taken = new Set(Array.from(copies.values(), (copy) => copy._id));
-  let lastId = 0;
-  for (const { holder, key, copy } of repeats) {
-    while (copy._id === undefined) if (!taken.has(++lastId)) copy._id = lastId;
-    holder[key] = { _ref: copy._id };
-  }
+  label(owners, repeats);
+  for (const { holder, key, copy } of repeats) holder[key] = { _ref: copy._id };
   return stringify(top[0]);
+}
+
+/** Gives an `_id` to each repeated object, and to those between it and its references. */
+function label(owners, repeats) {
+  const repeated = new Set(repeats.map(({ copy }) => copy));
+  // Inside a row, `decode` takes an object without `_id` for the content of a JSON column.
+  const onTheWay = new Set([...repeated, ...repeats.map(({ owner }) => owner)]);
+  for (const copy of onTheWay) onTheWay.add(owners.get(copy));
+
+  const taken = new Set(Array.from(owners.keys(), (copy) => copy._id));
+  let lastId = 0;
+  for (const [copy, owner] of owners) {
+    if (!repeated.has(copy) && !(onTheWay.has(copy) && isRow(owner))) continue;
+    while (copy._id === undefined) if (!taken.has(++lastId)) copy._id = lastId;
+  }
 }
 
 /** Tells a relation from a JSON column: exactly with the API's schema, else by name. */
@@ -166,5 +182,5 @@ function isReference(value) {
 }
 
 function looksRelated(value) {
-  return [value].flat().every((item) => isRow(item) || isReference(item));
+  return [value].flat().some((item) => isRow(item) || isReference(item));
 }

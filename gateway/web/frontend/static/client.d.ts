@@ -48,7 +48,7 @@ export interface GraphOptions {
 
 /** Turns graph JSON into objects that refer to each other. `dates` makes timestamps Dates. */
 export function decode<T = any>(text: string, options?: GraphOptions & { dates?: boolean }): T;
-/** Turns objects into graph JSON. Only an object that occurs twice gets an `_id`. */
+/** Turns objects into graph JSON. A tree comes out as plain JSON. */
 export function encode(graph: unknown, options?: GraphOptions): string;
 /** The ETag that a row came with, if `get` or `save` returned it. */
 export function etagOf(row: object): string | undefined;
