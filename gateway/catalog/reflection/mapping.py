@@ -41,7 +41,7 @@ def map_tables(tables: list[Table]) -> list[type]:
             properties[table][relation.name] = relationship(
                 classes[relation.target],
                 back_populates=relation.reverse.name if relation.reverse else None,
-                viewonly=table.info["keyless"] or relation.target.info["keyless"],
+                viewonly=not relation.target.primary_key,
                 # Foreign keys may share a column, and a link table is served by itself too.
                 overlaps="__*",
                 **relation.options,
@@ -57,12 +57,15 @@ def map_tables(tables: list[Table]) -> list[type]:
 
 def _relations_from(table: Table) -> Iterator[_Relation]:
     keys = sorted(table.foreign_key_constraints, key=_column_names)
+    # Relations lead to the rows of a keyless table, but not from them.
     if _is_link(table, keys):
-        yield from (_to_one(key) for key in keys)
         yield from _paired(_through(keys[0], keys[1]), _through(keys[1], keys[0]))
-    else:
+        yield from map(_to_one, keys) if table.primary_key else ()
+    elif table.primary_key:
         for key in keys:
             yield from _paired(_to_one(key), _collection(key))
+    else:
+        yield from map(_collection, keys)
 
 
 def _is_link(table: Table, keys: list[ForeignKeyConstraint]) -> bool:
@@ -98,7 +101,7 @@ def _collection(key: ForeignKeyConstraint) -> _Relation:
         "primaryjoin": and_(*(referred == remote(local) for local, referred in _pairs(key))),
         "uselist": True,
     }
-    if key.table.primary_key and owner.primary_key:
+    if key.table.primary_key:
         # What becomes of the members of a deleted row is left to the database's own rule.
         options["passive_deletes"] = True
         if not any(column.nullable for column in key.columns):
@@ -118,7 +121,7 @@ def _through(near: ForeignKeyConstraint, far: ForeignKeyConstraint) -> _Relation
         "secondary": near.table,
         "primaryjoin": and_(*(referred == local for local, referred in _pairs(near))),
         "secondaryjoin": and_(*(referred == local for local, referred in _pairs(far))),
-        "passive_deletes": bool(owner.primary_key and target.primary_key),
+        "passive_deletes": True,
     }
     return _Relation(owner, target, wishes, options)
 

@@ -9,7 +9,7 @@ from sqlalchemy.dialects import mysql
 from sqlalchemy.types import NullType, TypeEngine
 
 from gateway.catalog.reflection.backend import Backend, FoundColumn
-from gateway.catalog.reflection.types import AsStored, Processor, SinglePrecision
+from gateway.catalog.reflection.types import AsStored, Processor
 from gateway.errors import InvalidValue, shown
 from gateway.model import temporal
 from gateway.model.values import converter_for, to_boolean
@@ -50,7 +50,7 @@ class MySQL(Backend):
         if isinstance(found, sa.Time):
             return _Time(sa.Time())
         if isinstance(found, mysql.FLOAT):
-            return SinglePrecision(sa.Float())
+            return sa.Float()
         if isinstance(found, sa.Float):
             return sa.Double()  # the reflected type would round to ten places
         # The spatial types, which the driver gives as bytes.

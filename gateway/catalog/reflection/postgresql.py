@@ -7,20 +7,16 @@ from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql as pg
+from sqlalchemy.dialects.postgresql.ranges import AbstractRange
 from sqlalchemy.types import TypeDecorator, TypeEngine, UserDefinedType
 
 from gateway.catalog.reflection.backend import Backend, FoundColumn
-from gateway.catalog.reflection.types import (
-    ORDERINGS,
-    AsStored,
-    SinglePrecision,
-    compares_with_value,
-)
+from gateway.catalog.reflection.types import ORDERINGS, AsStored, compares_with_value
 from gateway.model import temporal
 from gateway.model.values import converter_for, to_text
 
 _ORDINARY = (sa.Integer, sa.Numeric, sa.Float, sa.String, sa.Boolean, sa.Uuid, sa.LargeBinary)
-_ORDERED = (pg.INET, pg.CIDR, pg.MACADDR, pg.MACADDR8, pg.MONEY, pg.OID, pg.BIT, pg.AbstractRange)
+_ORDERED = (pg.INET, pg.CIDR, pg.MACADDR, pg.MACADDR8, pg.MONEY, pg.OID, pg.BIT, AbstractRange)
 _CALENDAR_DURATION = re.compile(r"P-?\d{1,9}[YM](?:-?\d{1,10}[MWD])*(?:T(?:-?[\d.]{1,20}[HMS])+)?")
 _INTERVAL_PART = re.compile(r"([+-]?\d+) ([ymd])|([+-]?)(\d+):(\d+):([\d.]+)")
 _to_scalar = converter_for(sa.types.NullType())
@@ -61,10 +57,9 @@ class PostgreSQL(Backend):
         found = _under_domains(column.type)
         if isinstance(found, sa.ARRAY):
             item = _under_domains(found.item_type)
-            known = _known_type(item)
-            if known is not None:
-                # A cast or a type's own processor cannot be applied to each item by the server.
-                return pg.ARRAY(known if isinstance(known, _Moment | _Interval) else item)
+            if (known := _known_type(item)) is not None:
+                # The driver does not split an array of enums; SQLAlchemy does, if it sees one.
+                return pg.ARRAY(item if isinstance(item, sa.Enum) else known)
         elif (known := _known_type(found)) is not None:
             return known
         ordered = column.in_key or isinstance(found, _ORDERED)
@@ -89,8 +84,6 @@ def _known_type(found: TypeEngine[Any]) -> TypeEngine[Any] | None:
         return _Moment(found)
     if isinstance(found, pg.INTERVAL):
         return _Interval(pg.INTERVAL())
-    if isinstance(found, sa.REAL):
-        return SinglePrecision(found)
     return found if isinstance(found, (*_ORDINARY, sa.Time)) else None
 
 
@@ -157,7 +150,7 @@ class _Named(UserDefinedType[Any]):
 
 
 class _Literal(AsStored):
-    """A type with no counterpart in JSON: its values are the text that PostgreSQL reads and writes."""
+    """A type with no counterpart in JSON: its values are text, as PostgreSQL spells them."""
 
     def from_outside(self, value: Any) -> str:
         return to_text(_to_scalar(value))

@@ -49,7 +49,7 @@ def comparable_moment(value: Any) -> str | None:
     """Text in UTC that sorts by time, or None for what is no date."""
     moment = _moment(value)
     try:
-        return moment and temporal.to_datetime(moment, aware=False).isoformat()
+        return temporal.to_datetime(moment, aware=False).isoformat() if moment else None
     except InvalidValue:
         return None
 

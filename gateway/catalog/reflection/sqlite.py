@@ -138,6 +138,7 @@ class _Spelled(AsStored):
 
     function: str
     comparable: Any
+    holds_any_text = False
 
     class comparator_factory(TypeDecorator.Comparator[Any]):
         def operate(self, op: Any, *other: Any, **kwargs: Any) -> Any:
@@ -148,9 +149,15 @@ class _Spelled(AsStored):
 
     def compare(self, column: Any, op: Any, *other: Any) -> Any:
         operand = _Operand(self.comparable)
-        normal = getattr(sa.func, self.function)(column, type_=operand)
+        # The driver fails on handing a function text that is not UTF-8.
+        is_ascii = column.op("NOT GLOB", is_comparison=True)(sa.literal_column("'*[^ -~]*'"))
+        normalised = getattr(sa.func, self.function)(column, type_=operand)
+        other_text = sa.type_coerce(column, operand) if self.holds_any_text else None
+        normal = sa.case((is_ascii, normalised), else_=other_text)
+        if op is operators.ne:
+            op = operators.is_distinct_from  # what is no date differs from every date
         if other and not isinstance(other[0], list | tuple):
-            return op(normal, sa.type_coerce(other[0], operand))
+            return op(normal, sa.type_coerce(other[0], operand).typed_expression)
         return op(normal, *other)
 
     def bind_processor(self, dialect: sa.Dialect) -> Processor:
@@ -199,6 +206,7 @@ class _Boolean(_Spelled):
 class _Untyped(_Spelled):
     function = "gateway_scalar"
     comparable = staticmethod(spellings.comparable_scalar)
+    holds_any_text = True
 
     def compare(self, column: Any, op: Any, *other: Any) -> Any:
         if op is not operators.eq:

@@ -17,7 +17,11 @@ from gateway.errors import ConfigError, suggestion
 log = logging.getLogger("gateway.reflection")
 
 # By name and not by prefix, since a user's table may well be called gateway_something.
-BOOKKEEPING_TABLES = frozenset({"alembic_version", "gateway_alembic_version"})
+BOOKKEEPING_TABLES = frozenset(
+    {"alembic_version", "gateway_alembic_version"}
+    | {"gateway_lease", "gateway_resource", "gateway_mark", "gateway_page"}
+    | {"gateway_counter", "gateway_change", "gateway_operation"}
+)
 
 
 @dataclass
@@ -46,7 +50,8 @@ class _Reader:
     def read(self, schemas: list[str]) -> list[sa.Table]:
         self._check(schemas)
         metadata = sa.MetaData()
-        found = [table for schema in schemas or [None] for table in self._tables_in(schema)]
+        homes: Sequence[str | None] = schemas or (None,)
+        found = [table for schema in homes for table in self._tables_in(schema)]
         taken = {table.name for table in found}
         served: set[str] = set()
         for table in found:
@@ -158,7 +163,7 @@ class _Reader:
         if target is not None:
             named = foreign_key["referred_columns"]
             remote = _columns_named(target, named) if named else list(target.primary_key)
-        if not remote or len(remote) != len(local) or not self._is_unique(remote):
+        if not remote or len(remote) != len(local) or not self._is_key(remote):
             log.warning(
                 "Table %r has no relation for %s: it refers to no key of a served table",
                 found.name,
@@ -180,10 +185,12 @@ class _Reader:
         folded = {(t.schema, t.name.lower()): t for t in self.tables.values()}
         return folded.get((home, name.lower()))
 
-    def _is_unique(self, columns: list[sa.Column[Any]]) -> bool:
+    def _is_key(self, columns: list[sa.Column[Any]]) -> bool:
         table = columns[0].table
         names = {column.name for column in columns}
-        if table.primary_key and names >= {column.name for column in table.primary_key}:
+        if not table.primary_key:
+            return False  # its rows cannot be named, so nothing leads to one
+        if names >= {column.name for column in table.primary_key}:
             return True
         indexes = self.inspector.get_indexes(table.name, table.schema, include_auto_indexes=True)
         return any(index["unique"] and set(index["column_names"]) <= names for index in indexes)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Dialect, cast
+from sqlalchemy import Dialect
 from sqlalchemy.sql import operators
 from sqlalchemy.sql.elements import BindParameter, ClauseElement
 from sqlalchemy.types import TypeDecorator, TypeEngine
@@ -35,13 +35,6 @@ class AsStored(TypeDecorator[Any]):
 
     def result_processor(self, dialect: Dialect, coltype: Any) -> Processor | None:
         return self.read
-
-
-class SinglePrecision(AsStored):
-    """A four-byte float, which equals 0.1 only if 0.1 is cut to four bytes too."""
-
-    def bind_expression(self, bindvalue: BindParameter[Any]) -> ColumnElement[Any]:
-        return cast(bindvalue, self.impl)
 
 
 def compares_with_value(op: Any, operands: tuple[Any, ...]) -> bool:
