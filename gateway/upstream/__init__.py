@@ -1,1 +1,8 @@
-"""Talking to REST APIs: resources, the HTTP client, paging and the REST DAO."""
+"""Upstream REST APIs: how a model maps to one, and the client that talks to it."""
+
+from gateway.upstream.resource import Resource
+from gateway.upstream.tables import watch_declarations
+
+__all__ = ["Resource"]
+
+watch_declarations()

@@ -1,0 +1,27 @@
+"""`gateway migrate`: brings the database up to what the gateway and the models need."""
+
+import logging
+
+import click
+
+from gateway.cli.project import load
+from gateway.mirror.migrate import log, migrate
+
+
+@click.command("migrate")
+@click.argument("ini", type=click.Path(dir_okay=False))
+def command(ini: str) -> None:
+    """Upgrade the gateway's own tables and create missing model tables.
+
+    A table that exists is never altered or dropped: where it differs from its model, that is
+    reported as drift.
+    """
+    project = load(ini, migrating=True)
+    log.setLevel(logging.ERROR)  # the report below says it all
+    report = migrate(project.engine, project.classes)
+    project.engine.dispose()
+    click.echo("The gateway's own tables are up to date.")
+    for table in report.created:
+        click.echo(f"Created {table}.")
+    for difference in report.drift:
+        click.echo(f"Drift, left as it is: {difference}.")

@@ -1,0 +1,81 @@
+"""`gateway pull`: refreshes the mirror once."""
+
+import asyncio
+import sys
+from typing import Any
+
+import click
+
+from gateway.cli.project import Project, load
+from gateway.mirror.migrate import require_migrated
+from gateway.mirror.pull import Puller
+from gateway.mirror.pull_run import Outcome
+from gateway.upstream.remote import Remotes
+
+
+@click.command("pull")
+@click.argument("ini", type=click.Path(dir_okay=False))
+@click.argument("resources", nargs=-1)
+@click.option("--full", is_flag=True, help="List every row, changed or not.")
+def command(ini: str, resources: tuple[str, ...], full: bool) -> None:
+    """Refresh the mirror once: all of it, or the RESOURCES named.
+
+    Exits with 1 if any resource failed.
+    """
+    project = load(ini)
+    try:
+        outcomes = asyncio.run(_pull(project, resources, full))
+    finally:
+        project.engine.dispose()
+    if not outcomes:
+        click.echo("Nothing to pull: no model of gateway.models has an __upstream__ to list.")
+    for outcome in outcomes:
+        click.echo(f"{outcome.resource}: {_told(outcome)}", err=outcome.error is not None)
+    if any(outcome.error is not None for outcome in outcomes):
+        raise SystemExit(1)
+
+
+async def _pull(project: Project, resources: tuple[str, ...], full: bool) -> list[Outcome]:
+    remotes = Remotes(project.settings.upstreams, project.classes)
+    if not list(remotes):
+        return []
+    require_migrated(project.engine, project.classes)
+    bars = _Bars()
+    try:
+        progress = bars.show if sys.stderr.isatty() else None
+        return await Puller(project.engine, remotes).pull(resources, full, progress)
+    finally:
+        bars.close()
+        await remotes.close()
+
+
+def _told(outcome: Outcome) -> str:
+    if outcome.error is not None:
+        return f"failed: {outcome.error}"
+    rows = f"{outcome.listed:,} {'changed ' if outcome.incremental else ''}row"
+    counts = {
+        "unchanged": outcome.unchanged,
+        "deleted": outcome.pruned,
+        "rejected": outcome.rejected,
+    }
+    others = (f"{count:,} {what}" for what, count in counts.items() if count)
+    return ", ".join([rows if outcome.listed == 1 else f"{rows}s", *others])
+
+
+class _Bars:
+    def __init__(self) -> None:
+        self._bars: dict[str, Any] = {}
+
+    def show(self, outcome: Outcome) -> None:
+        from tqdm import tqdm  # slow to import, and only a terminal needs it
+
+        if outcome.resource not in self._bars:
+            self._bars[outcome.resource] = tqdm(
+                desc=outcome.resource, total=outcome.total, unit=" rows", leave=False
+            )
+        bar = self._bars[outcome.resource]
+        bar.update(outcome.listed - bar.n)
+
+    def close(self) -> None:
+        for bar in self._bars.values():
+            bar.close()

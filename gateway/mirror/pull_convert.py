@@ -1,0 +1,91 @@
+"""Turns the items of a page into batches of column values, and tells which do not fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from operator import itemgetter
+from types import NoneType
+from typing import Any
+
+from sqlalchemy import types
+
+from gateway.errors import InvalidValue, shown
+from gateway.mirror.upsert import Batch, batches_of
+from gateway.upstream.shape import Field, Key, Shape, dig
+
+
+@dataclass
+class Misfit:
+    key: Key | None  # None if the key itself is at fault
+    label: str
+    cause: str
+
+
+@dataclass
+class Converted:
+    batches: list[Batch]
+    misfits: list[Misfit] = field(default_factory=list)
+
+
+def convert(shape: Shape, items: list[Any], known: Mapping[str, Any]) -> Converted:
+    if set(map(type, items)) == {dict}:
+        try:
+            return Converted([_by_column(shape, items, known)])
+        except (KeyError, TypeError, InvalidValue):
+            pass  # the items differ in their fields, or one is at fault
+    rows, misfits = [], []
+    for item in items:
+        values, problems = shape.decode(item, known)
+        if not problems:
+            rows.append(values)
+            continue
+        key = shape.key_of(values) if problems.keys().isdisjoint(shape.key) else None
+        written = (dig(item, shape.fields[name].place) for name in shape.key)
+        parts = key or [part for part in written if isinstance(part, str | int)]
+        cause = "; ".join(f"{name}: {problem}" for name, problem in problems.items())
+        misfits.append(Misfit(key, label_of(parts), cause))
+    return Converted(batches_of(shape, rows), misfits)
+
+
+def label_of(key: Any) -> str:
+    return ",".join(map(shown, key)) or "?"
+
+
+def _by_column(shape: Shape, items: list[dict[str, Any]], known: Mapping[str, Any]) -> Batch:
+    """What `Shape.decode` gives for each item, where all have the same fields."""
+    columns = {}
+    for name, one in shape.fields.items():
+        top = one.place[0]
+        if top in items[0] or any(top in item for item in items):
+            values: list[Any] = items
+            for step in one.place:
+                values = list(map(itemgetter(step), values))
+            columns[name] = (
+                values if _need_no_change(one, values) else list(map(one.convert, values))
+            )
+        elif name in known or (shape.resource.omits_nulls and one.column.nullable):
+            columns[name] = [known.get(name)] * len(items)
+        elif name in shape.key:
+            raise KeyError(name)
+    return Batch(shape, columns)
+
+
+def _need_no_change(one: Field, values: list[Any]) -> bool:
+    """Integers, text and booleans all pass the converter unchanged if their extremes do."""
+    kinds = set(map(type, values))
+    if NoneType in kinds and one.column.nullable:
+        kinds.remove(NoneType)
+        values = [value for value in values if value is not None]
+    type_ = one.column.type
+    extremes: list[Any]
+    if kinds == {int} and isinstance(type_, types.Integer):
+        extremes = [min(values), max(values)]
+    elif kinds == {str} and isinstance(type_, types.String) and not isinstance(type_, types.Enum):
+        text = "".join(values)
+        if "\x00" in text or (one.blank_is_null and "" in values):
+            return False
+        if not text.isascii() and text.encode(errors="ignore").decode() != text:
+            return False
+        extremes = [max(values, key=len)]
+    else:
+        return not kinds or (kinds == {bool} and isinstance(type_, types.Boolean))
+    return all(one.convert(value) == value for value in extremes)

@@ -1,0 +1,54 @@
+"""Fetches one row into the mirror: one that is not there yet, or one that proved stale."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from sqlalchemy import Engine, select
+
+from gateway.database import reading
+from gateway.errors import UpstreamError
+from gateway.mirror import store
+from gateway.mirror.schema import resources
+from gateway.upstream.remote import Remote
+from gateway.upstream.shape import Key, Row, Shape
+
+
+async def fetch_row(engine: Engine, remote: Remote, key: Key, known: Mapping[str, Any]) -> bool:
+    shape = remote.shape
+    while True:
+        tick, stored = await asyncio.to_thread(_read, engine, shape, key)
+        values = {**known, **(stored.values if stored else {})}
+        address = remote.address(values | dict(zip(shape.key, key, strict=True)))
+        if not remote.can_get(address):
+            return stored is not None
+        try:
+            row = await remote.get(address)
+        except UpstreamError as error:
+            if error.status not in (400, 422) or stored:
+                raise
+            return False  # no row could have such a key
+        if row is None and stored is None:
+            return False
+        if await asyncio.to_thread(_write, engine, shape, key, row, tick):
+            return row is not None
+
+
+def _read(engine: Engine, shape: Shape, key: Key) -> tuple[int, Row | None]:
+    with reading(engine).connect() as connection:
+        return store.tick_of(connection, shape), store.read(connection, shape.cls, [key]).get(key)
+
+
+def _write(engine: Engine, shape: Shape, key: Key, row: Row | None, tick: int) -> bool:
+    """False if a pull has begun and dropped the marks that show whether a push came between."""
+    with engine.begin() as connection:
+        store.advance(connection, shape, 0)
+        pull_tick = select(resources.c.pull_tick).where(resources.c.name == shape.name)
+        if (connection.scalar(pull_tick) or 0) > tick:
+            return False
+        if store.unwritten_since(connection, shape, tick, [key]) == [True]:
+            if row is None:
+                store.remove(connection, shape.cls, [key])
+            else:
+                store.confirm(connection, shape.cls, [row])
+        return True

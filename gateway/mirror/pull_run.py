@@ -1,0 +1,205 @@
+"""One pull of one resource: its pages are fetched on the event loop and written on a thread."""
+
+import asyncio
+import logging
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from sqlalchemy import Engine
+from sqlalchemy.exc import DBAPIError
+
+from gateway.errors import GatewayError, UpstreamError
+from gateway.mirror.pull_convert import Misfit, convert, label_of
+from gateway.mirror.pull_cursor import Cursor
+from gateway.mirror.pull_ledger import ROWS_PER_WRITE, Ledger, Start
+from gateway.mirror.pull_prune import Pruning
+from gateway.mirror.pull_scratch import KeySet, Token, tokens_of
+from gateway.mirror.pull_source import Source, together
+from gateway.mirror.upsert import Refusal
+from gateway.upstream.paging import Page
+from gateway.upstream.remote import Remote
+
+log = logging.getLogger("gateway.pull")
+
+T = TypeVar("T")
+
+_MOST_REPORTED = 100
+_MOST_TRIED_AGAIN = 1000
+
+
+@dataclass
+class Outcome:
+    resource: str
+    listed: int = 0
+    total: int | None = None  # as the upstream announces it
+    unchanged: int = 0  # of those listed, on pages that answered 304
+    rejected: int = 0
+    pruned: int = 0
+    incremental: bool = False
+    error: str | None = None
+
+
+Progress = Callable[[Outcome], None]
+
+
+class Pull:
+    """The caller holds the resource's lease as `holder`."""
+
+    def __init__(self, engine: Engine, remote: Remote, holder: str, progress: Progress | None):
+        self._engine = engine
+        self._remote = remote
+        self._shape = remote.shape
+        self._progress = progress
+        self._ledger = Ledger(engine, remote, holder)
+        # Its own thread keeps a pull from holding up pushes, and its writes in order.
+        self._thread = ThreadPoolExecutor(1, "gateway-pull")
+        self._outcome = Outcome(remote.name)
+        self._start = Start(full=True, was_empty=True, changed_up_to=None, has_summaries=False)
+        self._cursor: Cursor | None = None
+        self._listed: KeySet | None = None
+        self._refused: list[Refusal] = []
+        self._reporting = True
+        self._unseen = set(self._shape.fields)
+
+    async def run(self, *, full: bool) -> Outcome:
+        """A failure of the pull is in the outcome; only one to record it is raised."""
+        try:
+            await self._pull(full)
+        except Exception as error:
+            self._outcome.error = describe(self._remote, error)
+            await self._blocking(self._ledger.failed, self._outcome.error)
+        finally:
+            closing = self._thread.submit(lambda: self._listed and self._listed.close())
+            self._thread.shutdown(wait=False)
+            await asyncio.wrap_future(closing)
+        return self._outcome
+
+    async def _pull(self, full: bool) -> None:
+        shape, outcome = self._shape, self._outcome
+        self._start = start = await self._blocking(self._ledger.begin, full)
+        if shape.changed:
+            self._cursor = Cursor(shape, shape.changed, start.changed_up_to)
+        params = self._cursor.params() if self._cursor else {}
+        outcome.incremental = bool(params)
+        if not (params or start.was_empty or shape.resource.prune == "never"):
+            self._listed = await self._blocking(KeySet)
+        steady = await self._list(params)
+        self._require_a_fit()
+        if self._listed:
+            self._reporting = False  # a second listing would tell the same
+            pruning = Pruning(
+                self._engine, self._remote, self._ledger, self._listed, self._blocking
+            )
+            outcome.pruned = await pruning.run(partial(self._list, {}))
+        if self._refused:
+            for refusal in await self._blocking(self._ledger.rewrite, self._refused):
+                self._report(self._misfit(refusal))
+            self._require_a_fit()
+        if start.was_empty and outcome.listed and self._unseen:
+            names = ", ".join(sorted(self._unseen))
+            log.warning("%s: no listed row has %s; does it need `rename`?", shape.name, names)
+        reached = self._cursor.reached() if self._cursor and steady else start.changed_up_to
+        await self._blocking(self._ledger.succeeded, start, reached, outcome.rejected)
+
+    def _require_a_fit(self) -> None:
+        """One bad row is the row's fault. If none of several fits, the model is wrong."""
+        if not self._outcome.incremental and 1 < self._outcome.listed == self._outcome.rejected:
+            raise UpstreamError(f"None of the {self._outcome.listed} rows fits the model")
+
+    async def _list(self, params: dict[str, str]) -> bool:
+        """Fetch each page while the one before is written. False if the pages shifted."""
+        queue: asyncio.Queue[Page | Exception | None] = asyncio.Queue(1)
+        recall = partial(self._blocking, self._ledger.recall) if self._start.has_summaries else None
+        source = Source(self._remote, params, recall, queue.put)
+
+        async def fetch() -> None:
+            try:
+                await source.run(self._engine)
+            except Exception as error:
+                await queue.put(error)  # behind the pages that did arrive
+            else:
+                await queue.put(None)
+
+        async def write() -> None:
+            while isinstance(page := await queue.get(), Page):
+                await self._blocking(self._store, page)
+                if self._progress:
+                    self._progress(self._outcome)
+            if page is not None:
+                raise page
+
+        await together(fetch(), write())
+        return not source.shifted
+
+    def _store(self, page: Page) -> None:
+        summary, outcome = page.summary, self._outcome
+        if self._reporting:
+            outcome.listed += summary.count
+            outcome.unchanged += summary.count if page.items is None else 0
+            outcome.total = None if page.known else summary.total
+        if page.items is not None:
+            is_whole = True
+            for first in range(0, len(page.items), ROWS_PER_WRITE):
+                items = page.items[first : first + ROWS_PER_WRITE]
+                is_whole &= self._store_items(items, page.known, summary.keys)
+            self._remember(page, is_whole)
+        if self._listed:
+            self._listed.add(summary.keys)
+
+    def _store_items(self, items: list[Any], known: dict[str, Any], keys: list[Token]) -> bool:
+        """Adds the items' keys to `keys`. True if every item is now in the mirror."""
+        converted = convert(self._shape, items, known)
+        written = self._ledger.write(converted.batches)
+        for batch in converted.batches:
+            keys += tokens_of([batch.columns[name] for name in self._shape.key])
+            self._unseen.difference_update(batch.columns)
+            if self._cursor:
+                self._cursor.saw(batch.columns.get(self._cursor.name, ()))
+        if self._cursor:
+            self._cursor.missed(row.get(self._cursor.name) for row in written.skipped)
+        for misfit in converted.misfits:
+            keys += tokens_of([[part] for part in misfit.key]) if misfit.key else []
+        if self._reporting:
+            # The row that stands in the way of a unique value may yet change or be pruned.
+            room = _MOST_TRIED_AGAIN - len(self._refused)
+            self._refused += written.refusals[:room]
+            for misfit in (*converted.misfits, *map(self._misfit, written.refusals[room:])):
+                self._report(misfit)
+        return not (converted.misfits or written.refusals or written.skipped)
+
+    def _remember(self, page: Page, is_whole: bool) -> None:
+        link = page.summary.following or ""
+        holds_secret = self._remote.upstream.redact(link) != link
+        if page.summary.conditions and is_whole and not holds_secret and not self._cursor:
+            self._ledger.remember(page.url, page.summary)
+        elif self._start.has_summaries:
+            self._ledger.remember(page.url, None)
+
+    def _misfit(self, refusal: Refusal) -> Misfit:
+        key = self._shape.key_of(refusal.values)
+        return Misfit(key, label_of(key), refusal.cause)
+
+    def _report(self, misfit: Misfit) -> None:
+        self._outcome.rejected += 1
+        level = logging.WARNING if self._outcome.rejected <= _MOST_REPORTED else logging.DEBUG
+        text = self._remote.upstream.redact(f"{misfit.label} does not fit: {misfit.cause}")
+        log.log(level, "%s@%s", self._shape.name, text if text.isprintable() else repr(text))
+
+    async def _blocking(self, function: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
+
+
+def describe(remote: Remote, error: Exception) -> str:
+    """One line that holds no credential. A fault in code also has its traceback logged."""
+    if isinstance(error, GatewayError):
+        text = str(error)
+    elif isinstance(error, DBAPIError):
+        text = f"The database failed: {error.orig}"
+    else:
+        text = f"{type(error).__name__}: {error}"
+        log.error("%s", remote.upstream.redact("".join(traceback.format_exception(error))))
+    return remote.upstream.redact(text).partition("\n")[0][:1000]

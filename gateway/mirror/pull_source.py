@@ -1,0 +1,144 @@
+"""Where the pages of a pull come from: one listing, one for each parent, or a hand-written DAO."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from typing import Any
+
+from sqlalchemy import Column, Engine, Table, select
+from sqlalchemy.exc import NoReferenceError
+
+from gateway.errors import UpstreamError
+from gateway.mirror.pull_scratch import Spool, scan
+from gateway.upstream.failures import GONE
+from gateway.upstream.paging import Page, Recall, Summary
+from gateway.upstream.remote import Remote
+from gateway.upstream.shape import Shape
+
+Take = Callable[[Page], Awaitable[None]]
+
+_ROWS_PER_DAO_PAGE = 1000
+
+
+class Source:
+    """One pass over all of a resource. `run` raises unless the pass was complete."""
+
+    def __init__(
+        self, remote: Remote, params: Mapping[str, str], recall: Recall | None, take: Take
+    ) -> None:
+        self.shifted = False
+        self._remote = remote
+        self._params = params
+        self._recall = recall
+        self._take = take
+
+    async def run(self, engine: Engine) -> None:
+        if self._remote.own_pull:
+            await self._from_dao()
+        elif self._remote.shape.parent_names:
+            await self._from_parents(await asyncio.to_thread(_parents, engine, self._remote.shape))
+        else:
+            await self._from_listing({})
+
+    async def _from_dao(self) -> None:
+        items = []
+        async for item in self._remote.dao().pull(**self._params):
+            items.append(item)
+            if len(items) == _ROWS_PER_DAO_PAGE:
+                await self._take(Page("", Summary(len(items)), items, {}))
+                items = []
+        await self._take(Page("", Summary(len(items)), items, {}))
+
+    async def _from_listing(self, known: dict[str, Any]) -> bool:
+        """False if the parent is not there."""
+        listing = self._remote.listing(known, self._params, self._recall)
+        try:
+            async for page in listing:
+                await self._take(page)
+        except UpstreamError as error:
+            if known and error.status in GONE and listing.requests == 1:
+                return False
+            raise
+        self.shifted |= listing.shifted
+        return True
+
+    async def _from_parents(self, parents: Spool) -> None:
+        first_failure: UpstreamError | None = None
+        found = False
+
+        async def visit(parent: dict[str, Any]) -> None:
+            nonlocal first_failure, found
+            try:
+                if await self._from_listing(parent):
+                    found = True
+            except UpstreamError as error:
+                if error.transient or error.status == 401:
+                    raise  # the other parents would fare no better
+                first_failure = first_failure or error
+
+        with parents as each:
+            await in_parallel(self._remote, visit, each)
+        if first_failure:
+            raise first_failure
+        if parents.count and not found:
+            raise UpstreamError(f"{self._remote.resource!r} is not found under any parent")
+
+
+async def in_parallel(
+    remote: Remote,
+    visit: Callable[[dict[str, Any]], Awaitable[None]],
+    rows: Iterator[dict[str, Any]],
+) -> None:
+    """Visit rows, leaving half of the upstream's concurrency to pushes. A failure stops all."""
+
+    async def work() -> None:
+        for row in rows:
+            await visit(row)
+
+    await together(*(work() for _ in range(max(1, remote.settings.concurrency // 2))))
+
+
+async def together(*jobs: Awaitable[None]) -> None:
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def parent_columns(shape: Shape) -> dict[str, Column[Any]]:
+    """For each placeholder of the path, the column of the parent's table that fills it."""
+    targets = {name: _targets(shape.fields[name].column) for name in shape.parent_names}
+    if not targets:
+        return {}
+    last = shape.parent_names[-1]
+    if not targets[last] or targets[last][0].table is shape.table:
+        raise shape.error(f"{last} is in the path, so it needs a foreign key to a parent's table")
+    parent: Table = targets[last][0].table
+    columns = {}
+    for name, wanted in targets.items():
+        # A grandparent's key is in the parent too: under a foreign key, or under the same name.
+        matches = [
+            *(column for column in wanted if column.table is parent),
+            *(column for column in parent.columns if set(_targets(column)) & set(wanted)),
+            *(column for column in parent.columns if column.name == shape.fields[name].column.name),
+        ]
+        if not matches:
+            raise shape.error(f"{name} is in the path, but {parent.name} has no column for it")
+        columns[name] = matches[0]
+    return columns
+
+
+def _targets(column: Column[Any]) -> list[Column[Any]]:
+    try:
+        return [key.column for key in column.foreign_keys]
+    except NoReferenceError:
+        return []
+
+
+def _parents(engine: Engine, shape: Shape) -> Spool:
+    columns = parent_columns(shape)
+    query = select(*columns.values()).where(*(c.is_not(None) for c in columns.values()))
+    lots = scan(engine, query.distinct().order_by(*columns.values()))
+    return Spool(dict(zip(columns, row, strict=True)) for lot in lots for row in lot)

@@ -1,0 +1,225 @@
+"""The built-in DAO: creates, updates and deletes rows as a `Resource` describes."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import datetime as dt
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from gateway.errors import InvalidValue, UpstreamError
+from gateway.session.dao import BaseDAO
+from gateway.upstream.call import Call, current_call
+from gateway.upstream.failures import GONE
+from gateway.upstream.replies import Reply
+from gateway.upstream.resource import segments
+from gateway.upstream.shape import bury, key_text
+from gateway.upstream.templates import fill_path, placeholders, read_path
+
+if TYPE_CHECKING:
+    from gateway.upstream.remote import Remote
+
+Values = dict[str, Any]
+
+
+class RestDAO(BaseDAO[Any]):
+    """It learns what to send from the current `Call`, and leaves the outcome there."""
+
+    def __init__(self, model_type: type, remote: Remote) -> None:
+        super().__init__(model_type)
+        self._remote = remote
+        self._shape = remote.shape
+        self._resource = remote.resource
+
+    async def get(self, *args: Any, **keys: Any) -> Any:
+        row = await self._remote.get(keys)
+        return row and self._remote.instance(row.values, self.model_type)
+
+    async def add(self, obj: Any) -> None:
+        shape, call = self._shape, current_call.get() or Call()
+        values = shape.values_of(obj)
+        assigned = [name for name in shape.key if self._is_assigned_upstream(name)]
+        sent = {
+            name: value
+            for name, value in values.items()
+            if name not in assigned
+            and (call.fields is None or name in call.fields or name in shape.key)
+        }
+        if self._resource.create == "PUT":
+            path = fill_path(shape.row_path, values)
+            reply = await self._write("PUT", path, sent, {"If-None-Match": "*"})
+        else:
+            reply = await self._write("POST", fill_path(self._resource.path, values), sent)
+        sent |= {name: values[name] for name in shape.parent_names}
+        sent |= self._key_in_location(reply)
+        await self._confirm(obj, call, reply, sent)
+
+    async def update(self, obj: Any) -> None:
+        shape, call = self._shape, current_call.get() or Call()
+        before = dict(call.mirrored or {})
+        values = before | shape.values_of(obj)
+        differing = (name for name in values if name not in before or values[name] != before[name])
+        changes = {name: values[name] for name in call.fields or differing if name in values}
+        # A child that moves to another parent is still found under the old one.
+        address = self._remote.address(values | before)
+        whole = self._resource.update == "PUT"
+        try:
+            item, etag = await self._current(call, address, changes, whole=whole)
+            # A PUT would erase the fields that the model lacks, so it starts from the whole row.
+            sent = changes if item or not whole else values
+            path = fill_path(shape.row_path, address)
+            reply = await self._write(
+                self._resource.update, path, sent, _if_match(etag), item if whole else None
+            )
+        except UpstreamError as error:
+            if error.status != 412 or not await self._already_holds(obj, call, address, changes):
+                raise
+        else:
+            await self._confirm(obj, call, reply, address | changes)
+
+    async def remove(self, obj: Any) -> None:
+        call = current_call.get() or Call()
+        address = self._remote.address(self._shape.values_of(obj) | dict(call.mirrored or {}))
+        try:
+            _, etag = await self._current(call, address, {}, whole=False)
+            path = fill_path(self._shape.row_path, address)
+            await self._remote.upstream.request("DELETE", path, headers=_if_match(etag))
+        except UpstreamError as error:
+            # A row that is already gone may fail its If-Match too.
+            stale = error.status == 412
+            if error.status not in GONE and not (stale and await self._is_gone(address)):
+                raise
+        call.etag = None
+
+    def _is_assigned_upstream(self, name: str) -> bool:
+        refers = self._shape.fields[name].column.foreign_keys or name in self._shape.parent_names
+        return not self._resource.client_keys and not refers
+
+    async def _write(
+        self,
+        method: str,
+        path: str,
+        values: Values,
+        headers: Mapping[str, str] | None = None,
+        start: Values | None = None,
+    ) -> Reply:
+        body = self._shape.encode(values, copy.deepcopy(start or {}))
+        if self._resource.wrap:
+            row, body = body, {}
+            bury(body, segments(self._resource.wrap), row)
+        try:
+            return await self._remote.upstream.request(method, path, json=body, headers=headers)
+        except UpstreamError as error:
+            named = error.fields.items()
+            error.fields = {self._shape.attribute_at(name) or name: text for name, text in named}
+            raise
+
+    async def _current(
+        self, call: Call, address: Values, changes: Values, *, whole: bool
+    ) -> tuple[Values | None, str | None]:
+        """The upstream's row, if it must be read, and the ETag to send.
+
+        Listings give no ETags. One read now stands for the mirror's row only if the two agree.
+        """
+        if not whole and (call.etag or not self._remote.gives_etags):
+            return None, call.etag
+        try:
+            item, etag = await self._remote.get_item(address)
+        except UpstreamError as error:
+            if error.transient or (whole and error.status not in (405, 501)):
+                raise
+            return None, call.etag
+        if etag and not call.etag:
+            current, _ = self._shape.decode(item, {})
+            for name, stored in (call.mirrored or {}).items():
+                # A null in the mirror may only mean that listings leave the field out.
+                comparable = name in current and (stored is not None or name in changes)
+                if comparable and not _stored_as(current[name], stored):
+                    raise UpstreamError(
+                        f"This {self._shape.name} has changed on {self._resource.upstream}",
+                        status=412,
+                    )
+        return item, call.etag or etag
+
+    async def _already_holds(self, obj: Any, call: Call, address: Values, changes: Values) -> bool:
+        """An update whose answer was lost conflicts with itself when it is sent again."""
+        try:
+            item, etag = await self._remote.get_item(address)
+        except UpstreamError as error:
+            if error.transient:
+                raise
+            return False
+        current, _ = self._shape.decode(item, address)
+        if any(name not in current or not _same(current[name], v) for name, v in changes.items()):
+            return False
+        _settle(obj, call, current, etag)
+        return True
+
+    async def _is_gone(self, address: Values) -> bool:
+        try:
+            await self._remote.get_item(address)
+        except UpstreamError as error:
+            if error.transient:
+                raise
+            return error.status in GONE
+        return False
+
+    def _key_in_location(self, reply: Reply) -> Values:
+        key = {}
+        with contextlib.suppress(InvalidValue, UpstreamError):
+            location = self._remote.upstream.follow(reply, reply.headers.get("Location", ""))
+            # It need not be under the path that was posted to, so its last segments also count.
+            last = "/".join(f"{{{name}}}" for name in self._shape.key)
+            parts = read_path(self._shape.row_path, location) or read_path(last, location)
+            if location.rstrip("/") != reply.url.rstrip("/") and reply.status != 202:
+                key = {name: self._shape.fields[name].convert(text) for name, text in parts.items()}
+        return key
+
+    async def _confirm(self, obj: Any, call: Call, reply: Reply, values: Values) -> None:
+        """The write has happened, so nothing but the lack of a key may fail it now."""
+        shape, item, etag = self._shape, None, reply.etag
+        with contextlib.suppress(UpstreamError):
+            item = self._remote.item_in(reply)
+            values, _ = shape.decode(item, values)
+        if any(values.get(name) is None for name in shape.key):
+            error = reply.unusable("gives no key for the new row, in its body or in Location")
+            error.maybe_applied = True
+            raise error
+        tells_no_more = item is None or len(item) <= len(shape.key) < len(shape.fields)
+        if tells_no_more and all(name in values for name in placeholders(shape.row_path)):
+            with contextlib.suppress(UpstreamError):
+                item, etag = await self._remote.get_item(values)
+                values, _ = shape.decode(item, values)
+        self._remote.gives_etags |= etag is not None
+        _settle(obj, call, values, etag)
+
+
+def _settle(obj: Any, call: Call, values: Values, etag: str | None) -> None:
+    call.confirmed, call.etag = values, etag
+    vars(obj).update(values)  # these are facts, which no setter or validator may refuse
+
+
+def _if_match(etag: str | None) -> dict[str, str]:
+    return {"If-Match": etag} if etag else {}
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, dt.datetime) and isinstance(other, dt.datetime):
+        return key_text((one,)) == key_text((other,))
+    return bool(one == other)
+
+
+def _stored_as(value: Any, stored: Any) -> bool:
+    """Allows for what databases drop: the zone, fractions of a second and a float's last digits."""
+    if isinstance(value, dt.time) and isinstance(stored, dt.time):
+        value, stored = (dt.datetime.combine(dt.date.min, time) for time in (value, stored))
+    if isinstance(value, dt.datetime) and isinstance(stored, dt.datetime):
+        stored = stored.replace(tzinfo=stored.tzinfo or dt.UTC)
+        return abs(value.replace(tzinfo=value.tzinfo or dt.UTC) - stored).total_seconds() < 1
+    if isinstance(value, float | Decimal) and isinstance(stored, float | Decimal):
+        tolerance = 1e-5 if isinstance(value, float) else 1e-14
+        return math.isclose(value, stored, rel_tol=tolerance, abs_tol=1e-10)
+    return bool(value == stored)

@@ -1,0 +1,138 @@
+"""Decides what a failed reply means: whether to try again, when, and what the upstream said."""
+
+import asyncio
+import contextlib
+import datetime as dt
+import email.utils
+import itertools
+import random
+import re
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from gateway.errors import UpstreamError
+from gateway.upstream.replies import Reply
+
+T = TypeVar("T")
+
+GONE = (404, 410)
+
+_NOT_NOW = (408, 425, 429, 503)
+_NEVER = (501, 505)
+_RESETS = ("RateLimit-Reset", "X-RateLimit-Reset", "X-Rate-Limit-Reset")
+_AMOUNT = re.compile(r"(\d{1,16}(?:\.\d+)?)\s*(ms|s|secs?|seconds?)?\s*(?:,|$)", re.IGNORECASE)
+_LONGEST_WAIT = 86_400
+_LONGEST_WAIT_FOR_A_READ = 60
+_LONGEST_MESSAGE = 500
+_MESSAGES = ("message", "detail", "error_description", "msg", "reason", "error", "title", "code")
+_FIELD_NAMES = ("field", "param", "pointer", "loc", "path", "property", "name")
+_FIELD_LISTS = ("errors", "data", "detail", "details", "invalid-params", "violations", "error")
+
+
+def failure_of(reply: Reply, *, writing: bool, redact: Callable[[str], str]) -> UpstreamError:
+    def tidy(text: str) -> str:
+        printable = "".join(c if c.isprintable() else " " for c in redact(text)[:5000])
+        return " ".join(printable.split())[:_LONGEST_MESSAGE]
+
+    said, fields = _complaint(reply)
+    fields = {tidy(name): tidy(text) for name, text in itertools.islice(fields.items(), 50)}
+    said = tidy(" ".join([said, *(f"{name}: {text}" for name, text in fields.items())]))
+    status, headers = reply.status, reply.headers
+    exhausted = "Retry-After" in headers or headers.get("X-RateLimit-Remaining") == "0"
+    # An upstream that honours Idempotency-Key answers 409 while the first request still runs.
+    still_running = status == 409 and (exhausted or "idempoten" in said.lower())
+    broke = status >= 500 and status not in (*_NOT_NOW, *_NEVER)
+    return UpstreamError(
+        f"{reply.label} answered {status}{': ' if said else ''}{said}",
+        status=status,
+        transient=broke or still_running or status in _NOT_NOW or (status == 403 and exhausted),
+        maybe_applied=writing and (broke or still_running or status in (302, 303)),
+        retry_after=_retry_after(headers, limited=status == 429 or exhausted),
+        fields=fields,
+    )
+
+
+async def patiently(read: Callable[[], Awaitable[T]]) -> T:
+    """Repeat a read through passing faults: twice, and for longer when only told to slow down."""
+    attempt = 0
+    while True:
+        try:
+            return await read()
+        except UpstreamError as error:
+            attempt += 1
+            told_to_wait = error.status == 429 or error.retry_after is not None
+            delay = max(error.retry_after or 0, min(0.2 * 2**attempt, 20) * random.uniform(0.5, 1))
+            given_up = attempt >= (8 if told_to_wait else 3) or delay > _LONGEST_WAIT_FOR_A_READ
+            if given_up or not error.transient:
+                raise
+        await asyncio.sleep(delay)
+
+
+def http_date(text: str | None) -> float | None:
+    for parse in (email.utils.parsedate_to_datetime, dt.datetime.fromisoformat):
+        with contextlib.suppress(ValueError, OverflowError):
+            moment: dt.datetime = parse(text or "")
+            return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
+    return None
+
+
+def _retry_after(headers: Mapping[str, str], *, limited: bool) -> float | None:
+    # A moment is measured on the upstream's own clock, which may differ from ours.
+    now = http_date(headers.get("Date")) or time.time()
+    for name in ("Retry-After-Ms", "Retry-After", *(_RESETS if limited else ())):
+        text = headers.get(name, "").strip()
+        if amount := _AMOUNT.match(text):
+            seconds = float(amount[1])
+            if name.endswith("Ms") or (amount[2] or "").lower() == "ms" or seconds > 1e12:
+                seconds /= 1000
+            if seconds > 1e9:  # a Unix time
+                seconds -= now
+        elif (moment := http_date(text)) is not None:
+            seconds = moment - now
+        else:
+            continue
+        return min(max(seconds, 0), _LONGEST_WAIT)
+    return None
+
+
+def _complaint(reply: Reply) -> tuple[str, dict[str, str]]:
+    """The message, and the messages by field, in the layouts that common frameworks use."""
+    try:
+        body = reply.json
+    except UpstreamError:
+        text = reply.body[:100_000].decode(errors="replace").strip()
+        title = re.search(r"<title>([^<]*)", text, re.IGNORECASE)
+        return (title[1] if title else "" if text.startswith("<") else text), {}
+    if not isinstance(body, dict):
+        body = {"errors": body}
+    fields = {n: text for group in _FIELD_LISTS for n, text in _by_field(body.get(group)) if text}
+    if fields:
+        general = _message({k: v for k, v in body.items() if isinstance(v, str)})
+        return general, fields
+    by_name = {name: value for name, value in body.items() if name != "errors"}
+    if by_name and all(isinstance(value, list) for value in by_name.values()):
+        return "", {name: _message(value) for name, value in by_name.items()}
+    return _message(body.get("errors")) or _message(body), {}
+
+
+def _by_field(group: Any) -> Iterator[tuple[str, str]]:
+    if isinstance(group, dict) and not isinstance(group.get("message"), str):
+        yield from ((name, _message(value)) for name, value in group.items())
+        return
+    for entry in group if isinstance(group, list) else [group]:
+        if isinstance(entry, dict):
+            source = entry.get("source")
+            names = source if isinstance(source, dict) else entry
+            name = next((names[key] for key in _FIELD_NAMES if names.get(key)), None)
+            if name is not None:
+                dotted = ".".join(map(str, name)) if isinstance(name, list) else str(name)
+                yield dotted, _message(entry)
+
+
+def _message(value: Any, depth: int = 4) -> str:
+    if isinstance(value, dict) and depth:
+        return next(filter(None, (_message(value.get(key), depth - 1) for key in _MESSAGES)), "")
+    if isinstance(value, list) and depth:
+        return " ".join(filter(None, (_message(member, depth - 1) for member in value[:10])))
+    return value if isinstance(value, str) else ""

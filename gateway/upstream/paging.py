@@ -1,0 +1,216 @@
+"""Walks a listing page by page, and raises unless it is seen to its end."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from gateway.errors import InvalidValue, UpstreamError
+from gateway.model.values import to_boolean
+from gateway.upstream.client import Upstream
+from gateway.upstream.failures import http_date, patiently
+from gateway.upstream.replies import Reply, is_sendable
+from gateway.upstream.resource import segments
+from gateway.upstream.shape import ABSENT, Shape, dig
+
+_MOST_EMPTY_PAGES = 1000
+
+
+@dataclass
+class Summary:
+    """All that paging and pruning need of a page, so that it can stand in for one after a 304."""
+
+    count: int
+    total: int | None = None
+    following: str | None = None
+    conditions: dict[str, str] = field(default_factory=dict)  # headers that may get a 304
+    keys: list[int | str] = field(default_factory=list)
+
+
+@dataclass
+class Page:
+    url: str
+    summary: Summary
+    items: list[Any] | None  # None: unchanged since the summary was made
+    known: dict[str, Any]  # attributes that the path gives every item
+
+
+Recall = Callable[[str], Awaitable[Summary | None]]
+
+
+class Listing:
+    """One walk through a collection."""
+
+    def __init__(
+        self,
+        upstream: Upstream,
+        shape: Shape,
+        url: str,
+        known: dict[str, Any],
+        recall: Recall | None,
+    ) -> None:
+        self.requests = 0
+        self.shifted = False  # rows came or went meanwhile
+        self._upstream = upstream
+        self._shape = shape
+        self._resource = shape.resource
+        self._url = url
+        self._known = known
+        self._recall = recall
+        self._listed = 0
+        self._first_count = 0
+        self._totals: set[int] = set()
+        self._fingerprints: set[int] = set()
+        self._empty_pages = 0
+
+    async def __aiter__(self) -> AsyncIterator[Page]:
+        resource = self._resource
+        start = {resource.page_param: resource.first_page, resource.offset_param: 0}
+        url: str | None = self._upstream.url(self._url, {k: v for k, v in start.items() if k})
+        visited = set()
+        while url is not None:
+            if hash(url) in visited:
+                raise self._failure("leads back to a page that it has already given")
+            visited.add(hash(url))
+            page = await self._fetch(url)
+            if page is None:
+                break
+            self._count(page.summary)
+            url = page.summary.following
+            yield page
+        if self._totals and self._listed < min(self._totals):
+            raise self._failure(
+                f"ended after {self._listed} of {min(self._totals)} rows: check its paging options"
+            )
+
+    async def _fetch(self, url: str) -> Page | None:
+        """The page, or None if it lies past the end."""
+        resource = self._resource
+        counted = resource.page_param or resource.offset_param
+        remembered = await self._recall(url) if self._recall else None
+        conditions = remembered.conditions if remembered else None
+        self.requests += 1
+        try:
+            reply = await patiently(partial(self._upstream.request, "GET", url, headers=conditions))
+        except UpstreamError as error:
+            past_the_end = error.status in (404, 416) and counted and not resource.has_more
+            if past_the_end and self.requests > 1:
+                return None
+            raise
+        if reply.status == 304 and remembered:
+            if reply.next_link and not (counted or resource.next_url or resource.cursor_param):
+                remembered.following = self._upstream.follow(reply, reply.next_link)
+            return Page(url, remembered, None, self._known)
+        total = self._total(reply)
+        items = self._items(reply, total)
+        if items and self._is_repeat(items):
+            if counted and len(items) < self._first_count:
+                return None  # some servers give the last page for any later one
+            raise self._failure("gave the same page twice: check its paging options")
+        summary = Summary(len(items), total, self._following(url, reply, items, total))
+        # A last page may stay the same while another is added after it.
+        if summary.following or (self.requests == 1 and "Link" not in reply.headers):
+            summary.conditions = _conditions(reply)
+        return Page(url, summary, items, self._known)
+
+    def _count(self, summary: Summary) -> None:
+        self._listed += summary.count
+        self._first_count = self._first_count or summary.count
+        self._empty_pages = 0 if summary.count else self._empty_pages + 1
+        if self._empty_pages > _MOST_EMPTY_PAGES:
+            raise self._failure("gives empty pages without end")
+        if summary.total is not None:
+            self._totals.add(summary.total)
+            self.shifted = len(self._totals) > 1
+
+    def _items(self, reply: Reply, total: int | None) -> list[Any]:
+        if reply.status == 204:
+            return []
+        items = dig(reply.json, segments(self._resource.items))
+        # Some servers write an empty list as null, or leave it out.
+        if items is None or (items is ABSENT and (reply.json == {} or total == self._listed)):
+            return []
+        if not isinstance(items, list):
+            where = f" at {self._resource.items!r}" if self._resource.items else ""
+            members = reply.json if isinstance(reply.json, dict) else {}
+            arrays = [name for name, value in members.items() if isinstance(value, list)]
+            hint = self._upstream.redact(f": try items={arrays[0]!r}")[:100] if arrays else ""
+            raise reply.unusable(f"has no array{where}{hint}")
+        return items
+
+    def _total(self, reply: Reply) -> int | None:
+        total = reply.headers.get("X-Total-Count")
+        if self._resource.total and reply.status != 204:
+            total = dig(reply.json, segments(self._resource.total))
+        return int(str(total)) if str(total).isdecimal() and len(str(total)) < 19 else None
+
+    def _is_repeat(self, items: list[Any]) -> bool:
+        places = [self._shape.fields[name].place for name in self._shape.key]
+        ends = [dig(item, place) for item in (items[0], items[-1]) for place in places]
+        if all(end is ABSENT for end in ends):
+            ends = [items[0], items[-1]]
+        fingerprint = hash(repr((len(items), ends)))
+        repeated = fingerprint in self._fingerprints
+        # With an unstable order, a page of one row may well repeat an earlier one.
+        self._fingerprints = {fingerprint} if len(items) == 1 else self._fingerprints
+        self._fingerprints.add(fingerprint)
+        return repeated
+
+    def _following(self, url: str, reply: Reply, items: list[Any], total: int | None) -> str | None:
+        resource, listed = self._resource, self._listed + len(items)
+        more = self._has_more(reply)
+        if more is False:
+            return None
+        following = None
+        if resource.next_url or resource.next_cursor:
+            mark = dig(reply.json, segments(resource.next_url or resource.next_cursor))
+            if mark is not ABSENT and mark is not False and mark not in (None, ""):
+                if resource.cursor_param:
+                    following = self._upstream.url(self._url, {resource.cursor_param: mark})
+                else:
+                    following = self._upstream.follow(reply, str(mark))
+        elif not (resource.cursor_param or resource.page_param or resource.offset_param):
+            following = self._upstream.follow(reply, reply.next_link) if reply.next_link else None
+        elif items and (more or not resource.total or listed != total):
+            # A short page proves nothing, as servers cap and filter pages. An empty one ends it.
+            following = self._upstream.url(self._url, self._next_position(items, listed))
+        elif more and resource.page_param:
+            following = self._upstream.url(self._url, self._next_position(items, listed))
+        if following == url and not items:
+            following = None  # a feed's cursor stays put at its end
+        if more and following is None:
+            raise self._failure("has more rows, but gives no way to the next page")
+        return following
+
+    def _next_position(self, items: list[Any], listed: int) -> dict[str, Any]:
+        resource = self._resource
+        if resource.page_param:
+            return {resource.page_param: resource.first_page + self.requests}
+        if resource.offset_param:
+            return {resource.offset_param: listed}
+        last = dig(items[-1], self._shape.fields[self._shape.key[0]].place)
+        if last is ABSENT or last is None:
+            raise self._failure("ends a page with a row that has no key to go on from")
+        return {str(resource.cursor_param): last}
+
+    def _has_more(self, reply: Reply) -> bool | None:
+        if not self._resource.has_more or reply.status == 204:
+            return None
+        try:
+            return to_boolean(dig(reply.json, segments(self._resource.has_more)))
+        except InvalidValue:
+            return None
+
+    def _failure(self, problem: str) -> UpstreamError:
+        return UpstreamError(f"The listing of {self._shape.name} {problem}")
+
+
+def _conditions(reply: Reply) -> dict[str, str]:
+    etag, modified = reply.headers.get("ETag", ""), reply.headers.get("Last-Modified", "")
+    if etag and is_sendable(etag):
+        return {"If-None-Match": etag}
+    # A date has whole seconds, so it would hide a further change within the same one.
+    changed_at, sent_at = http_date(modified), http_date(reply.headers.get("Date"))
+    if changed_at and sent_at and changed_at < sent_at and is_sendable(modified):
+        return {"If-Modified-Since": modified}
+    return {}

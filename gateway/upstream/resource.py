@@ -1,0 +1,128 @@
+"""What a model declares about the upstream resource that it mirrors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
+
+from gateway.errors import ConfigError
+from gateway.upstream.templates import placeholders
+
+# Where something lies in a JSON object: "a.b" is nested, and a tuple holds literal names.
+Place = str | tuple[str, ...]
+
+_CHOICES = {
+    "prune": ("confirmed", "unlisted", "never"),
+    "create": ("POST", "PUT"),
+    "update": ("PATCH", "PUT", "POST"),
+}
+_PAGING = ("next_url", "cursor_param", "page_param", "offset_param")
+_PLACES = ("items", "item", "wrap", "next_url", "next_cursor", "total", "has_more")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resource:
+    """The upstream collection behind a model, set as its `__upstream__`.
+
+    By default it is listed with `GET path`, following `Link: rel="next"`; rows are created with
+    `POST path`, and read, changed and deleted with `GET`, `PATCH` and `DELETE path/<key>`.
+    docs/upstreams.md describes each option.
+    """
+
+    upstream: str
+    path: str = ""
+    _: KW_ONLY
+    row_path: str | None = None
+    items: Place | None = None
+    item: Place | None = None
+    wrap: Place | None = None
+    rename: Mapping[str, Place] = field(default_factory=dict)
+    omits_nulls: bool = False
+    params: Mapping[str, Any] = field(default_factory=dict)
+    next_url: Place | None = None
+    cursor_param: str | None = None
+    next_cursor: Place | None = None
+    page_param: str | None = None
+    first_page: int = 1
+    offset_param: str | None = None
+    total: Place | None = None
+    has_more: Place | None = None
+    changed_since: Mapping[str, str] | None = None
+    look_back: float = 60
+    prune: Literal["confirmed", "unlisted", "never"] = "confirmed"
+    fetch_missing: bool = False
+    read_only: bool = False
+    client_keys: bool = False
+    create: Literal["POST", "PUT"] = "POST"
+    update: Literal["PATCH", "PUT", "POST"] = "PATCH"
+    lookup: Sequence[str] | Mapping[str, str] | None = None
+    dao: Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            self._check_types()
+            self._check_paths()
+            self._check_combinations()
+        except ValueError as error:
+            raise ConfigError(f"{self!r}: {error}") from None
+
+    def __repr__(self) -> str:
+        return f"Resource({self.upstream!r}, {str(self.path).partition('?')[0]!r})"
+
+    def _check_types(self) -> None:
+        for option, choices in _CHOICES.items():
+            if getattr(self, option) not in choices:
+                raise ValueError(f"{option} is one of {', '.join(map(repr, choices))}")
+        for option in ("rename", "params", "changed_since"):
+            if not isinstance(getattr(self, option) or {}, Mapping):
+                raise ValueError(f"{option} takes a dict")
+        places = {option: getattr(self, option) for option in _PLACES}
+        places |= {f"rename[{name!r}]": place or "" for name, place in self.rename.items()}
+        for option, place in places.items():
+            if place is not None and not _is_place(place):
+                raise ValueError(f"{option} takes a field's name, with dots where it is nested")
+        for option in ("upstream", "cursor_param", "page_param", "offset_param"):
+            if not isinstance(getattr(self, option), str | None):
+                raise ValueError(f"{option} takes a name")
+        if not isinstance(self.first_page, int):
+            raise ValueError("first_page takes a number, usually 0 or 1")
+        if not isinstance(self.look_back, int | float) or self.look_back < 0:
+            raise ValueError("look_back takes a number of seconds, 0 or more")
+        if isinstance(self.lookup, str):
+            raise ValueError(f"lookup takes a list: write lookup=[{self.lookup!r}]")
+        if self.dao is not None and not callable(self.dao):
+            raise ValueError("dao takes the DAO's class, not an instance of it")
+
+    def _check_paths(self) -> None:
+        if not self.path and self.dao is None:
+            raise ValueError("give the path of the collection, such as '/albums', or a dao")
+        for path in (self.path, self.row_path or ""):
+            if not isinstance(path, str) or "://" in path.partition("?")[0]:
+                raise ValueError(f"a path is relative to gateway.upstream.{self.upstream}.url")
+            placeholders(path)
+
+    def _check_combinations(self) -> None:
+        paging = [option for option in _PAGING if getattr(self, option)]
+        if len(paging) > 1:
+            raise ValueError(f"{' and '.join(paging)} are different ways of paging: keep one")
+        if self.next_cursor and not self.cursor_param:
+            raise ValueError("next_cursor needs cursor_param, the parameter that sends it back")
+        if self.items is None and (self.next_url or self.next_cursor or self.total):
+            raise ValueError("a listing with an envelope needs items, the place of its array")
+        if self.create == "PUT" and not self.client_keys:
+            raise ValueError("create='PUT' needs client_keys=True, as the key is in the URL")
+        if self.changed_since is not None and len(placeholders(*self.changed_since.values())) != 1:
+            raise ValueError(
+                "changed_since names one attribute, as in {'updatedAfter': '{updated_at}'}"
+            )
+        if isinstance(self.lookup, Mapping) and not placeholders(*self.lookup.values()):
+            raise ValueError("lookup names its attributes in braces, as in {'code': '{isbn}'}")
+
+
+def segments(place: Place | None) -> tuple[str, ...]:
+    return tuple(place.split(".")) if isinstance(place, str) else place or ()
+
+
+def _is_place(place: object) -> bool:
+    if not isinstance(place, str | tuple) or not place:
+        return False
+    return all(isinstance(name, str) for name in place)

@@ -1,0 +1,42 @@
+"""Runs the migrations of the gateway's own tables, for `gateway migrate` and for `alembic`."""
+
+from importlib import import_module
+from typing import Any
+
+from alembic import context
+from sqlalchemy import Connection
+
+from gateway.cli.project import load
+from gateway.mirror.migrate import exclusively
+from gateway.mirror.schema import VERSION_TABLE, metadata
+
+import_module("gateway.mirror.journal_schema")  # declares the journal's tables
+
+
+def _is_ours(name: str | None, kind: str, parents: Any) -> bool:
+    return kind != "table" or name in metadata.tables
+
+
+def _run(connection: Connection | None, **options: Any) -> None:
+    context.configure(
+        connection,
+        target_metadata=metadata,
+        version_table=VERSION_TABLE,
+        include_name=_is_ours,
+        render_as_batch=True,
+        **options,
+    )
+    with context.begin_transaction():
+        context.run_migrations()
+
+
+if "connection" in context.config.attributes:
+    _run(context.config.attributes["connection"])
+else:
+    engine = load(str(context.config.config_file_name), migrating=True).engine
+    if context.is_offline_mode():
+        _run(None, url=engine.url, literal_binds=True)
+    else:
+        with exclusively(engine) as connection:
+            _run(connection)
+    engine.dispose()
