@@ -1,0 +1,1 @@
+"""Measures the gateway against its peers and its targets: `python -m benchmarks --help`."""

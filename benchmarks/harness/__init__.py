@@ -1,0 +1,1 @@
+"""What all the benchmarks share: environments, data, load and the report."""

@@ -1,0 +1,85 @@
+"""The least that Pyramid can do: fixed SQL on the bare driver, encoded by msgspec."""
+
+import logging
+import os
+import sqlite3
+import threading
+
+import msgspec
+import psycopg
+from pyramid.config import Configurator
+from pyramid.response import Response
+
+logging.getLogger("waitress.queue").disabled = True
+URL = os.environ["DATABASE_URL"]
+ON_SQLITE = URL.startswith("sqlite")
+MARK = "?" if ON_SQLITE else "%s"
+FIRST_ARTISTS = f'SELECT "ArtistId" FROM "Artist" ORDER BY 1 LIMIT {MARK}'
+THEIR_ALBUMS = f'SELECT "AlbumId" FROM "Album" WHERE "ArtistId" IN ({FIRST_ARTISTS})'
+encode = msgspec.json.Encoder(decimal_format="number").encode
+
+
+class Database(threading.local):
+    def __init__(self):
+        if ON_SQLITE:
+            self.connection = sqlite3.connect(URL.removeprefix("sqlite:///"))
+        else:
+            self.connection = psycopg.connect(URL.replace("+psycopg", ""), autocommit=True)
+
+    def rows(self, sql, *values):
+        cursor = self.connection.execute(sql, values)
+        names = [column[0] for column in cursor.description]
+        return [dict(zip(names, row, strict=False)) for row in cursor.fetchall()]
+
+    def count(self, rows, *values):
+        return self.connection.execute(f"SELECT count(*) FROM {rows}", values).fetchone()[0]
+
+
+database = Database()
+
+
+def read_track(request):
+    key = int(request.matchdict["key"])
+    return {"Track": database.rows(f'SELECT * FROM "Track" WHERE "TrackId" = {MARK}', key)[0]}
+
+
+def list_tracks(request):
+    genre, limit = int(request.GET["genre_id"]), int(request.GET["limit"])
+    tracks = f'"Track" WHERE "GenreId" = {MARK}'
+    page = f'SELECT * FROM {tracks} ORDER BY "Name", "TrackId" LIMIT {MARK}'
+    return {"items": database.rows(page, genre, limit), "total": database.count(tracks, genre)}
+
+
+def list_artists(request):
+    limit = int(request.GET["limit"])
+    artists = database.rows(f'SELECT * FROM "Artist" ORDER BY 1 LIMIT {MARK}', limit)
+    albums = database.rows(
+        f'SELECT * FROM "Album" WHERE "ArtistId" IN ({FIRST_ARTISTS}) ORDER BY 1', limit
+    )
+    tracks = database.rows(
+        f'SELECT * FROM "Track" WHERE "AlbumId" IN ({THEIR_ALBUMS}) ORDER BY 1', limit
+    )
+    genres = {genre["GenreId"]: genre for genre in database.rows('SELECT * FROM "Genre"')}
+    for track in tracks:
+        track["Genre"] = genres[track["GenreId"]]
+    nest(albums, "AlbumId", "Track", tracks)
+    nest(artists, "ArtistId", "Album", albums)
+    return {"items": artists, "total": database.count('"Artist"')}
+
+
+def nest(owners, key, name, members):
+    lists = {owner[key]: owner.setdefault(name, []) for owner in owners}
+    for member in members:
+        lists[member[key]].append(member)
+
+
+def as_json(view):
+    return lambda request: Response(body=encode(view(request)), content_type="application/json")
+
+
+with Configurator() as config:
+    views = {"/tracks/{key}": read_track, "/tracks": list_tracks, "/artists": list_artists}
+    for pattern, view in views.items():
+        config.add_route(pattern, pattern)
+        config.add_view(as_json(view), route_name=pattern)
+app = config.make_wsgi_app()
