@@ -66,7 +66,13 @@ class Catalog:
                 fixed = keyless or self._read_only or getattr(resource, "read_only", False)
                 policies = policies_of(mapper.class_)
                 models[mapper.class_] = model = ModelInfo(
-                    resource_name(mapper), mapper.class_, mapper, policies, keyless, fixed
+                    resource_name(mapper),
+                    mapper.class_,
+                    mapper,
+                    policies,
+                    keyless,
+                    fixed,
+                    _root(mapper),
                 )
                 unfilled.append(model)
             return models[mapper.class_]
@@ -96,6 +102,10 @@ def resource_name(mapper: Mapper[Any]) -> str:
     )
 
 
+def _root(mapper: Mapper[Any]) -> Mapper[Any]:
+    return next(m for m in mapper.iterate_to_root() if m.concrete or m.inherits is None)
+
+
 @dataclass
 class _Rules:
     hidden: set[str]
@@ -108,7 +118,9 @@ def _rules_for(mapper: Mapper[Any], hidden_settings: frozenset[str]) -> _Rules:
     """A subclass's rules on an inherited attribute bind its ancestors, which show its rows."""
     mapper.registry.configure(cascade=True)
     rules = _Rules(set(), set(), set(), set())
-    for member in mapper.base_mapper.self_and_descendants:
+    for member in _root(mapper).self_and_descendants:
+        if _root(member) is not _root(mapper):
+            continue
         known = set(member.all_orm_descriptors.keys()) | set(_property_fields(member.class_))
         for policy in policies_of(member.class_):
             for name in (*policy.hidden, *policy.readonly, *policy.writeonly, *policy.on_create):
@@ -143,7 +155,7 @@ def _add_columns(model: ModelInfo, rules: _Rules) -> None:
                 f"{model.cls.__name__}.{prop.key} is a name that graph JSON reserves: "
                 f"map the column as {prop.key}_"
             )
-        if prop.instrument and prop.key not in rules.hidden:
+        if prop.instrument and prop.key not in rules.hidden and not _is_private(prop):
             model.columns[prop.key] = _column(mapper, prop, rules)
     if model.keyless:
         return
@@ -216,8 +228,17 @@ def _add_derived(model: ModelInfo, rules: _Rules) -> None:
         if not names & rules.hidden:
             closed = names & (rules.readonly | rules.forced)
             model.derived[name] = DerivedInfo(
-                name, not names & rules.writeonly, settable and not closed
+                name,
+                readable=not names & rules.writeonly,
+                writable=settable and not closed,
+                eager=any(_is_private(mapper.attrs[source]) for source in sources),
             )
+
+
+def _is_private(prop: Any) -> bool:
+    """A field behind a property, whose checks a write must not get around."""
+    in_key = any(getattr(column, "primary_key", False) for column in getattr(prop, "columns", ()))
+    return bool(info_of(prop).get("private")) and not in_key
 
 
 def _property_fields(cls: type) -> Iterable[str]:

@@ -49,6 +49,7 @@ class DerivedInfo:
     name: str
     readable: bool
     writable: bool
+    eager: bool  # it stands in for a private column, so it comes without a hint
 
 
 @dataclass(eq=False, repr=False)
@@ -61,6 +62,7 @@ class ModelInfo:
     policies: tuple[Policy, ...]
     keyless: bool  # a view or a table without a key: a list, with no way to name one row
     read_only: bool
+    root: Mapper[Any]  # the top of the classes among which a key names one row
     columns: dict[str, ColumnInfo] = field(default_factory=dict)
     key: tuple[ColumnInfo, ...] = ()
     relations: dict[str, RelationInfo] = field(default_factory=dict)

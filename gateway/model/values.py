@@ -11,7 +11,7 @@ import math
 import re
 import uuid
 from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import types
@@ -23,7 +23,8 @@ from gateway.model import temporal
 Converter = Callable[[Any], Any]
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,5})?", re.ASCII)
-_NON_FINITE = {"NaN": math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
+# Only PostgreSQL could store these; SQLite would turn NaN into NULL.
+_NON_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _BOOLEANS = {
     **dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True),
     **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
@@ -149,6 +150,8 @@ def _number(value: Any, what: str) -> Decimal:
         number = Decimal(value.strip())
     elif isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         number = Decimal(repr(value)) if isinstance(value, float) else Decimal(value)
+    elif isinstance(value, str) and _NON_FINITE.fullmatch(value):
+        raise _expected("a finite number", value)
     else:
         raise _expected(what, value)
     if not number.is_finite() or (number and abs(number.adjusted()) > _MAX_DIGITS):
@@ -173,8 +176,6 @@ def _integer(bound: int) -> Converter:
 
 
 def _float(value: Any) -> float:
-    if isinstance(value, str) and value in _NON_FINITE:
-        return _NON_FINITE[value]
     number = float(_number(value, "a number"))
     if not math.isfinite(number):
         raise InvalidValue(f"{shown(value)} is out of range")
@@ -182,8 +183,6 @@ def _float(value: Any) -> float:
 
 
 def _decimal(value: Any) -> Decimal:
-    if isinstance(value, str) and value in _NON_FINITE:
-        return Decimal(value)
     return _number(value, "a number")
 
 
@@ -194,7 +193,7 @@ def _fixed_point(precision: int | None, scale: int | None) -> Converter:
 
     def convert(value: Any) -> Decimal:
         number = _decimal(value)
-        if not number.is_finite() or not number:
+        if not number:
             return number
         places = len(f"{number:f}".partition(".")[2].rstrip("0"))
         if scale is not None and places > max(scale, 0):
@@ -286,10 +285,7 @@ def _json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_json(item) for item in value]
     if isinstance(value, Decimal):
-        try:
-            return float(value) if Decimal(repr(float(value))) == value else value
-        except InvalidOperation:
-            raise InvalidValue(f"{shown(value)} is out of range") from None
+        return float(value) if Decimal(repr(float(value))) == value else value
     return _encodable(value) if isinstance(value, str) else value
 
 

@@ -70,7 +70,7 @@ class Fetch:
         self, node: Node, rows: Sequence[Sequence[Any]], fresh: list[Record], distinct: bool
     ) -> list[Record]:
         assert node.key is not None
-        known = self._known.setdefault(node.shape.model.mapper.base_mapper, {})
+        known = self._known.setdefault(node.shape.model.root, {})
         met_before = bool(known)
         records = list(map(known.setdefault, map(node.key, rows), fresh))
         if met_before:
@@ -90,8 +90,8 @@ class Fetch:
                     child.pop(name, None)
             return
         name, owners = link.relation.name, map(link.child, result[0])
-        targets = self.relations.setdefault(above.shape.model.mapper.base_mapper, {})
-        targets[name] = link.relation.target.mapper.base_mapper
+        targets = self.relations.setdefault(above.shape.model.root, {})
+        targets[name] = link.relation.target.root
         if not link.relation.many:
             # Of several rows where the mapping expects one, the first in order wins.
             child_of = dict(zip(reversed(list(owners)), reversed(children), strict=True))

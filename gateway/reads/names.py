@@ -28,7 +28,7 @@ def column_names(model: ModelInfo) -> list[str]:
 def paths_in(
     model: ModelInfo, name: str
 ) -> Iterator[tuple[tuple[RelationInfo, ...], ModelInfo, str]]:
-    """Each way to read a dotted name as relations and a rest, since a name may hold a dot itself."""
+    """Each way to read a dotted name as relations and a rest: a name may hold a dot itself."""
     path: tuple[RelationInfo, ...] = ()
     while True:
         yield path, model, name
@@ -50,7 +50,5 @@ def cast(model: ModelInfo, identity: str, caller: Caller, code: str) -> ModelInf
             return member
         if caller.allows(member, "read"):
             known.append(to_text(own))
-    raise ApiError(
-        code,
-        f"{model.name!r} has no polymorphic identity {shown(identity)}.{suggestion(identity, known)}",
-    )
+    near = suggestion(identity, known)
+    raise ApiError(code, f"{model.name!r} has no polymorphic identity {shown(identity)}.{near}")

@@ -1,4 +1,4 @@
-"""Turns a graph of records into a tree: each is whole at its shallowest place, a `_ref` elsewhere."""
+"""Turns a graph of records into a tree: each is whole at its shallowest place, else a `_ref`."""
 
 from collections.abc import Callable
 from typing import Any

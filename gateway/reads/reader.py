@@ -142,7 +142,7 @@ class Reader:
     def _trees(self, plan: Plan, values: dict[str, Any], result: Result) -> list[Record]:
         fetch = Fetch(self._runner, values, self._max_rows, self._serializer is not None)
         roots = fetch.load(plan.root, result, distinct=True)
-        family = plan.root.shape.model.mapper.base_mapper
+        family = plan.root.shape.model.root
         visit = _visitor(fetch, self._serializer) if self._serializer else None
         place(roots, family, fetch.relations, visit)
         return roots

@@ -106,7 +106,11 @@ class _Resolver:
                 self.caller.require(relation.target, "read")
                 nested = asked[name].nested if name in asked else ()
                 relations.append((relation, self.shape(relation.target, nested, (*path, relation))))
-        derived = tuple(name for name in model.derived if name in wanted)
+        derived = tuple(
+            name
+            for name, info in model.derived.items()
+            if name in wanted or (info.eager and info.readable and not {name, None} & asked.keys())
+        )
         casts = self._casts(model, asked, path, implicit=base is None)
         return Shape(model, columns, derived, tuple(relations), casts)
 
