@@ -1,0 +1,86 @@
+"""The examples of the manual run, and its links lead somewhere."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+import gateway
+from gateway.settings import KEYS
+from tests.support.demo import demo_app
+from tests.support.needs import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXCHANGE = re.compile(r"^([A-Z]+) (\S+)\n((?:[\w-]+: .*\n)*)((?:.*\n)*?)→ (\d+).*\n?(\{.*)?", re.M)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def pages_with(language):
+    found = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_examples_run(page, tmp_path):
+    (tmp_path / "example.py").write_text("\n\n".join(blocks(page, "python")))
+    run = subprocess.run(
+        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+
+
+@pages_with("http")
+def test_http_examples_get_the_answers_shown(page, tmp_path):
+    text = "".join(blocks(page, "http"))
+    exchanges = EXCHANGE.findall(text)
+    assert len(exchanges) == len(re.findall(r"^(?:GET|HEAD|POST|PATCH|DELETE) ", text, re.M))
+    with demo_app(tmp_path) as app:
+        for method, url, head, body, status, answer in exchanges:
+            headers = dict(line.split(": ", 1) for line in head.splitlines())
+            if body.strip():
+                headers.setdefault("Content-Type", "application/json")
+            response = app.request(
+                url, method=method, headers=headers, body=body.strip().encode(), status=int(status)
+            )
+            assert not answer or response.json == json.loads(answer)
+
+
+def test_the_readme_shows_real_output(tmp_path):
+    (session,) = blocks(ROOT / "README.md", "console")
+    calls = session.replace("\\\n", "").split("$ curl ")[1:]
+    assert len(calls) == 2
+    with demo_app(tmp_path) as app:
+        for call in calls:
+            command, shown = call.split("\n", 1)
+            url = re.search(r"'127\.0\.0\.1:6543(.*?)'", command)[1]
+            body = re.search(r"--json '(.*)'", command)
+            response = app.post_json(url, json.loads(body[1])) if body else app.get(url)
+            assert response.json == json.loads(shown)
+
+
+@pages_with("ini")
+def test_ini_examples_use_real_settings(page):
+    used = re.findall(r"^(gateway\.[\w.]+) *=", "".join(blocks(page, "ini")), re.M)
+    assert {key for key in used if not key.startswith("gateway.upstream.")} <= set(KEYS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", page.read_text(), flags=re.S)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_imports_and_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    assert all(getattr(gateway, name) for name in gateway.__all__)
+    assert [name for name in gateway.__all__ if not re.search(rf"\b{name}\b", manual)] == []
