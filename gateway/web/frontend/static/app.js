@@ -38,13 +38,22 @@ async function navigate({ reload = false } = {}) {
   const content = await schema.then((known) => draw(known, place, signal)).catch(failure);
   if (signal.aborted) return;
   clearTimeout(skeleton);
-  const { scrollLeft = 0 } = (!isNewSubject && main.querySelector(".scroller")) || {};
+  const restoreScroll = isNewSubject ? undefined : rememberScroll(reload);
   keepingFocus(() => fill(main, content));
-  main.querySelector(".scroller")?.scrollTo(scrollLeft, 0);
+  restoreScroll?.();
   main.removeAttribute("aria-busy");
   if (isNewSubject && !isFirst) main.focus();
   const title = place.status ? "Status" : place.steps.at(-1)?.name;
   document.title = title ? `${title} · Gateway` : "Gateway";
+}
+
+/** Other rows start at their top; all else stays where the user has scrolled it. */
+function rememberScroll(sameRows) {
+  const offsets = [".workspace", ".ticks", ".scroller"].map((selector) => {
+    const { scrollLeft, scrollTop } = main.querySelector(selector) ?? {};
+    return [selector, scrollLeft, selector === ".scroller" && !sameRows ? 0 : scrollTop];
+  });
+  return () => offsets.forEach(([selector, ...at]) => main.querySelector(selector)?.scrollTo(...at));
 }
 
 addEventListener("hashchange", async ({ oldURL, newURL }) => {

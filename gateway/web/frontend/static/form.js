@@ -37,7 +37,7 @@ export class RowForm {
         oninput: () => this.#count(),
         onclick: () => this.#count(),
       },
-      h("div.drawer-body", this.#banner, this.#fields, row && relationLinks(resource, this.step)),
+      h("div.drawer-body", row && relationLinks(resource, this.step), this.#banner, this.#fields),
       h(
         "footer",
         row && may("delete") && h("button.button.quiet.destructive", remove, "Delete"),
@@ -187,5 +187,5 @@ function relationLinks(resource, step) {
   const links = resource.relations
     .filter((relation) => relation.readable)
     .map((r) => h("a.chip", { href: relationHref(step, r) }, r.name, icon("link")));
-  return links.length > 0 && h("section.drawer-relations", h("h3", "Relations"), links);
+  return links.length > 0 && h("nav.drawer-relations", { "aria-label": "Relations" }, links);
 }

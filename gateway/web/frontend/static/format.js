@@ -4,6 +4,7 @@ import { stringify } from "../_client.js";
 import { h } from "./dom.js";
 
 const CELL_LENGTH = 200;
+const NAMING = /name|title|label|subject|email/i;
 const UNITS = { day: 86400, hour: 3600, minute: 60, second: 1 };
 
 export function isNumeric(field) {
@@ -31,10 +32,9 @@ export function glance(field, value) {
 
 /** The text that best says which row this is, if it has any. */
 export function labelOf(resource, row) {
-  const texts = resource.fields.filter(
-    ({ name, type }) => type === "text" && row[name] && !resource.key.includes(name),
+  const field = resource.fields.find(
+    ({ name, type, readable }) => readable && type === "text" && NAMING.test(name) && row[name],
   );
-  const field = texts.find(({ name }) => /name|title|label/i.test(name)) ?? texts[0];
   return field && glance(field, row[field.name]);
 }
 

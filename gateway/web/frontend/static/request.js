@@ -4,7 +4,7 @@ import { currentToken, resourceNamed } from "./api.js";
 import { h } from "./dom.js";
 import { copyButton } from "./feedback.js";
 import { highlighted } from "./highlight.js";
-import { go } from "./place.js";
+import { currentPlace, go } from "./place.js";
 
 /** The client's `include` for a list of paths such as ["albums", "tracks"]. */
 export function includeTree(paths) {
@@ -16,8 +16,8 @@ export function includeTree(paths) {
 export function requestPanel({ schema, resource, place, url, reply, milliseconds }) {
   const text = reply.text ?? JSON.stringify(reply.error.problem ?? {});
   const status = reply.status ?? reply.error.status;
-  const address = h("code.url", url.slice(location.origin.length));
-  const curl = h("code.curl", curlLine(url));
+  const address = h("code.url", breakable(url.slice(location.origin.length)));
+  const curl = h("code.curl", breakable(curlLine(url)));
   const json = h("pre.json", { tabindex: 0, "aria-label": "JSON answer" }, highlighted(text));
   const ticks = relationTicks(schema, resource, place.include, []);
   const cost = `${Math.round(milliseconds)} ms · ${(new Blob([text]).size / 1000).toFixed(1)} kB`;
@@ -46,6 +46,10 @@ export function requestPanel({ schema, resource, place, url, reply, milliseconds
   );
 }
 
+function breakable(text) {
+  return text.split(/(?=[?&*])/).map((piece) => [h("wbr"), piece]);
+}
+
 function curlLine(url) {
   // The line is for sharing, so it names the token and does not hold it.
   const authorization = currentToken() ? ' -H "Authorization: Bearer $TOKEN"' : "";
@@ -57,11 +61,8 @@ function relationTicks(schema, resource, ticked, above) {
     .filter((relation) => relation.readable && !relation.dynamic)
     .map((relation) => {
       const path = [...above, relation.name];
-      const isBelow = (other) => path.every((name, index) => other[index] === name);
-      const checked = ticked.some(isBelow);
-      const rest = ticked.filter((other) => !isBelow(other));
-      const include = checked ? [...rest, above].filter((kept) => kept.length) : [...rest, path];
-      const onchange = () => go({ include: leaves(include) });
+      const checked = ticked.some((other) => startsWith(other, path));
+      const onchange = ({ target }) => tick(path, target.checked);
       const mark = `tick ${JSON.stringify(path)}`;
       const box = h("input", { type: "checkbox", checked, onchange, "data-focus": mark });
       const target = h("span.muted", relation.resource + (relation.many ? "[]" : ""));
@@ -74,9 +75,14 @@ function relationTicks(schema, resource, ticked, above) {
   return items.length > 0 && h("ul", items);
 }
 
-/** The paths that no other path continues. */
-function leaves(paths) {
-  const continues = (other, path) =>
-    other.length > path.length && path.every((name, index) => other[index] === name);
-  return paths.filter((path) => !paths.some((other) => continues(other, path)));
+/** Keeps only the longest paths, since each implies those that it starts with. */
+function tick(path, checked) {
+  const others = currentPlace().include.filter((other) => !startsWith(other, path));
+  const kept = checked ? path : path.slice(0, -1);
+  const isImplied = !kept.length || others.some((other) => startsWith(other, kept));
+  go({ include: isImplied ? others : [...others.filter((other) => !startsWith(kept, other)), kept] });
+}
+
+function startsWith(path, start) {
+  return start.every((name, index) => path[index] === name);
 }

@@ -50,7 +50,9 @@ function rowsView(schema, resource, place, { text, error }) {
   if (error) return failure(error, error.status === 400 && restart("Reset the query"));
 
   const body = decode(text, { schema, resource: resource.name });
-  const { items, total } = "total" in body ? body : { items: Object.values(body), total: 1 };
+  // A link that was typed by hand may lead to one row.
+  const items = Array.isArray(body.items) ? body.items : Object.values(body).filter(Boolean);
+  const total = Array.isArray(body.items) ? body.total : items.length;
   if (items.length) return [rowsTable(schema, resource, place, items), pager(place, total)];
   if (total) {
     const first = h("a.button", { href: hrefWith({ page: 1 }) }, "First page");
@@ -75,8 +77,8 @@ function heading(resource, place, ...tools) {
     resourceTags(resource),
     h(
       "div.actions",
-      h("nav.tabs", { "aria-label": "View" }, tab(undefined, "Rows"), tab("fields", "Fields")),
       tools,
+      h("nav.tabs", { "aria-label": "View" }, tab(undefined, "Rows"), tab("fields", "Fields")),
       mayCreate && h("a.button.primary", create, icon("plus"), "New row"),
     ),
   );

@@ -22,7 +22,7 @@ export function rowsTable(schema, resource, place, rows) {
     const detail = related && (relation.many ? String(related.length) : labelOf(target, related));
     const href = relationHref(stepTo(resource, row), relation);
     const title = `Follow ${relation.name}`;
-    return h("a.chip", { href, title }, text, detail && h("span", detail), icon("link"));
+    return h("a.chip", { href, title }, text, detail && h("span.detail", detail), icon("link"));
   };
   const cell = (row, field) => {
     const text = glance(field, row[field.name]);
