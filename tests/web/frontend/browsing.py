@@ -1,0 +1,37 @@
+"""The system's Chromium, driven by Playwright."""
+
+import contextlib
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import needs
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@contextlib.contextmanager
+def chromium():
+    program = needs.program("chromium", "chromium-browser", "google-chrome")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        options = [*QUIET, "--no-proxy-server"]
+        with playwright.chromium.launch(executable_path=program, args=options) as browser:
+            yield browser
+
+
+@contextlib.contextmanager
+def watched_page(browser, **options):
+    """A page on which a script error or a breach of the security policy fails the test."""
+    faults = []
+
+    def on_console(message):
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            faults.append(message.text)
+
+    options = {"viewport": {"width": 1440, "height": 860}, "reduced_motion": "reduce", **options}
+    with browser.new_context(**options) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", on_console)
+        yield page
+    assert faults == []
