@@ -19,6 +19,7 @@ def copy_ini(folder):
 def demo_app(folder):
     """A WebTest app whose mirror is filled. An empty folder gives the sample data afresh."""
     settings = Ini(copy_ini(folder)).app_settings()
+    del settings["use"]
     with contextlib.closing(SampleUpstream(settings["demo.store"])) as upstream:
         settings[UPSTREAM_URL] = upstream.url
         with make_app(settings["sqlalchemy.url"], settings=settings) as app:
