@@ -112,8 +112,10 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
 
 def add_sqlite_functions(connection: Any) -> None:
     """SQLite's own `lower` and `LIKE` know the case of ASCII letters only."""
-    connection.create_function("gateway_fold", 1, _fold, deterministic=True)
+    connection.create_function("gateway_fold", 2, _fold, deterministic=True)
 
 
-def _fold(value: object) -> str | None:
-    return value.casefold() if isinstance(value, str) else None
+def _fold(text: bytes | None, letter_a: bytes) -> str | None:
+    """Takes bytes, as the driver fails on ill-formed text. `letter_a` shows their encoding."""
+    encoding = {b"a": "utf-8", b"a\0": "utf-16-le", b"\0a": "utf-16-be"}[letter_a]
+    return None if text is None else text.decode(encoding, "replace").casefold()

@@ -56,9 +56,13 @@ def _contains(attribute: Any, needle: Any, how: str, dialect: str) -> ColumnElem
     """Searching for a position leaves no character with a meaning of its own."""
     text = type_coerce(attribute, String())
     # SQLite's own lower() knows ASCII only, but is much quicker than a call into Python.
-    fold = func.gateway_fold if dialect == "sqlite" and how == "like_unicode" else func.lower
+    fold: Any = _sqlite_fold if dialect == "sqlite" and how == "like_unicode" else func.lower
     find = func.strpos if dialect == "postgresql" else func.instr
     return find(fold(text), fold(needle)) > literal_column("0")
+
+
+def _sqlite_fold(text: Any) -> Any:
+    return func.gateway_fold(cast(text, types.BLOB), literal_column("CAST('a' AS BLOB)"))
 
 
 def _as_stored(bound: Any, column: ColumnInfo, dialect: str) -> Any:
