@@ -10,7 +10,7 @@ from gateway.cli.project import load
 from gateway.mirror.migrate import exclusively
 from gateway.mirror.schema import VERSION_TABLE, metadata
 
-import_module("gateway.mirror.journal_schema")  # declares the journal's tables
+import_module("gateway.mirror.journal.schema")  # declares the journal's tables
 
 
 def _is_ours(name: str | None, kind: str, parents: Any) -> bool:

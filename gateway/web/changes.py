@@ -6,20 +6,28 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pyramid.config import Configurator
-from pyramid.request import Request
 from pyramid.response import Response
 from sqlalchemy import inspect
+
+from gateway.web.state import state_of
 
 if TYPE_CHECKING:
     from gateway.graph import Written
 
 
 def includeme(config: Configurator) -> None:
-    """Without a mirror there are no changes to show."""
+    """For an application that has a mirror."""
+    config.include("gateway.web.change_views")
+    config.include("gateway.web.pushing")
 
 
-def save(request: Request, apply: Callable[[], Written]) -> list[tuple[Any, ...]] | Response:
-    """Run `apply`, and give the keys of its roots."""
+def save(request: Any, apply: Callable[[], Written]) -> list[tuple[Any, ...]] | Response:
+    """Make the write that `apply` describes, and give the keys of its roots or else a 202."""
+    if state_of(request).mirror is not None:
+        # An application with no mirror imports neither the journal nor an HTTP client.
+        from gateway.web.pushing import push
+
+        return push(request, apply)
     roots = apply().roots
     request.dbsession.flush()
     return [inspect(root, raiseerr=True).identity for root in roots]

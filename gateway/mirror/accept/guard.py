@@ -1,0 +1,63 @@
+"""Refuses writes to mirror tables that would go around the journal.
+
+It watches the connections of ORM sessions, whichever engine made them. Pulls and confirmations
+use no session, and so pass.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from sqlalchemy import URL, Connection, Table, TextClause, UpdateBase, event
+from sqlalchemy.orm import Session
+
+from gateway.errors import ModelPersistenceError
+
+# In `Connection.info` during a trial run: the function that hears of each table written.
+TRIAL = "gateway.trial"
+
+_WRITING_SQL = re.compile(
+    r"""\s*(?:(?:insert|replace|merge)\b[\w\s]*?\binto|update|delete\s+from|truncate(?:\s+table)?)
+        \s+([\w."`]+)""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_guarded: list[tuple[URL, frozenset[str]]] = []
+
+
+def protect(url: URL, tables: Iterable[Table]) -> Callable[[], None]:
+    """Guard these tables of one database, until the result is called."""
+    if not event.contains(Session, "after_begin", _watch):
+        event.listen(Session, "after_begin", _watch)
+    entry = (url, frozenset(table.fullname.lower() for table in tables))
+    _guarded.append(entry)
+    return lambda: _guarded.remove(entry)
+
+
+def refusal(table: str) -> ModelPersistenceError:
+    return ModelPersistenceError(
+        f"{table!r} mirrors an upstream, and this write would never reach it: write through the "
+        "API, or with the model's save(), update(), upsert(), delete() or save_related()"
+    )
+
+
+def watch(connection: Connection) -> None:
+    if not event.contains(connection, "before_execute", _check):
+        event.listen(connection, "before_execute", _check)
+
+
+def _watch(session: Session, transaction: Any, connection: Connection) -> None:
+    if any(url == connection.engine.url for url, _ in _guarded):
+        watch(connection)
+
+
+def _check(connection: Connection, statement: Any, *arguments: Any) -> None:
+    if isinstance(statement, UpdateBase) and isinstance(statement.table, Table):
+        table = statement.table.fullname.lower()
+    elif isinstance(statement, TextClause) and (match := _WRITING_SQL.match(statement.text)):
+        table = re.sub('["`]', "", match[1]).lower()
+    else:
+        return
+    if hear := connection.info.get(TRIAL):
+        hear(table)
+    elif any(url == connection.engine.url and table in tables for url, tables in _guarded):
+        raise refusal(table)

@@ -1,0 +1,198 @@
+"""Notes what the flushes of one write do, so that it can be rolled back and done for real."""
+
+import contextlib
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import JSON, ClauseElement, Null, Table, event
+from sqlalchemy.orm import NO_VALUE, InstanceState, PassiveFlag, Session, UOWTransaction
+from sqlalchemy.orm.attributes import instance_state
+
+from gateway.errors import ModelPersistenceError
+from gateway.mirror.accept import guard
+from gateway.mirror.accept.placeholders import assigned_key, awaited, placeholder, serials
+from gateway.mirror.journal.change import Action
+from gateway.mirror.journal.targets import Key, Target, Targets, Values
+
+State = InstanceState[Any]
+
+
+@dataclass(eq=False)
+class Write:
+    """What a trial did to one row, all its flushes taken together."""
+
+    target: Target
+    action: Action
+    key: Key = ()
+    values: Values = field(default_factory=dict)  # those to write
+    restated: Values = field(default_factory=dict)  # those given, but as the row had them
+    provisional: Values = field(
+        default_factory=dict
+    )  # a new row's key, if it held for the trial only
+    seen: Values = field(default_factory=dict)  # the row as the trial found it
+    pointer: str | None = None
+
+
+class Trial:
+    def __init__(self, session: Session, targets: Targets) -> None:
+        self.writes: dict[State, Write] = {}
+        # By link table and the columns that name one side: the rows whose links changed.
+        self.relinked: dict[tuple[Target, tuple[str, ...]], set[Key]] = {}
+        self._session = session
+        self._targets = targets
+        self._serials = serials()
+        self._objects: list[object] = []  # a state does not keep its object alive
+        self._stand_ins: dict[State, Values] = {}
+        self._written: set[str] = set()
+        self._explained: set[str] = set()
+        self._flushing = False
+        self._strays: set[str] = set()
+        self._obstacle: str | None = None
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[None]:
+        connection = self._session.connection()
+        guard.watch(connection)
+        info = connection.info
+        listeners = {
+            "before_flush": self._before_flush,
+            "after_flush": self._after_flush,
+        }
+        info[guard.TRIAL] = self._hear
+        for name, listener in listeners.items():
+            event.listen(self._session, name, listener)
+        try:
+            yield
+        finally:
+            info.pop(guard.TRIAL, None)
+            for name, listener in listeners.items():
+                event.remove(self._session, name, listener)
+        for table in self._targets.mirrored:
+            if table.fullname.lower() in self._unexplained():
+                raise guard.refusal(table.fullname)
+
+    def annotate(
+        self, pointers: Mapping[State, str], assigned: Mapping[State, Collection[str]]
+    ) -> None:
+        """Add what the flushes do not show: the body's places, and values that it only restated."""
+        for state in (*pointers, *assigned):
+            if state.persistent and self._targets.get(state.class_):
+                self._write_for(state)
+        for state, write in self.writes.items():
+            write.pointer = pointers.get(state)
+            if write.action == "update":
+                names = write.seen.keys() & assigned.get(state, ()) - write.values.keys()
+                write.restated = {n: write.seen[n] for n in names if n not in write.target.key}
+
+    def check_repeatable(self) -> None:
+        """Whatever was not noted would be lost with the trial's rollback."""
+        for table in sorted(self._unexplained()):
+            self._obstacle = (
+                f"a statement on {table!r} that is no flush of a model in gateway.models"
+            )
+        if self._obstacle:
+            raise ModelPersistenceError(
+                f"A write to mirrored models goes through the journal, which cannot hold "
+                f"{self._obstacle}: make it a write of its own"
+            )
+
+    def withdraw_placeholders(self) -> None:
+        """After the rollback, no object may keep a key that held for the trial only."""
+        for state, write in self.writes.items():
+            for name in (*self._stand_ins.get(state, ()), *write.provisional):
+                state.dict.pop(name, None)
+
+    def _hear(self, table: str) -> None:
+        (self._written if self._flushing else self._strays).add(table)
+
+    def _unexplained(self) -> set[str]:
+        links = {target.tables[0].fullname.lower() for target, _ in self.relinked}
+        return ((self._written - self._explained) | self._strays) - links
+
+    def _write_for(self, state: State) -> Write:
+        if state not in self.writes:
+            target = self._targets[state.class_]
+            write = self.writes[state] = Write(target, "update" if state.key else "create")
+            self._objects.append(state.obj())
+            if state.identity:
+                found = {**state.dict, **state.committed_state}
+                write.key = state.identity
+                write.seen = {
+                    name: found[name]
+                    for name in target.columns
+                    if found.get(name, NO_VALUE) is not NO_VALUE
+                }
+        return self.writes[state]
+
+    def _before_flush(self, session: Session, *context: Any) -> None:
+        self._flushing = True
+        for state in map(instance_state, (*session.new, *session.dirty, *session.deleted)):
+            if self._targets.get(state.class_) is None:
+                continue
+            write, values = self._write_for(state), state.dict
+            for name in state.committed_state.keys() & write.target.columns.keys():
+                # The flush expires these, so they must be read now.
+                if isinstance(values.get(name), Null):
+                    write.values[name] = None
+                elif isinstance(values.get(name), ClauseElement):
+                    self._obstacle = f"the SQL expression in {state.class_.__name__}.{name}"
+            if state.key is None and write.target.upstream:
+                for name in awaited(write.target):
+                    if values.get(name) is None:
+                        values[name] = placeholder(write.target.columns[name], next(self._serials))
+                        self._stand_ins.setdefault(state, {})[name] = values[name]
+
+    def _after_flush(self, session: Session, context: UOWTransaction) -> None:
+        self._flushing = False
+        for state, (deleted, only_listed) in context.states.items():
+            if self._targets.get(state.class_) is None:
+                continue
+            self._note_links(state, deleted)
+            if only_listed and not deleted:
+                continue
+            write = self._write_for(state)
+            self._explained.update(table.fullname.lower() for table in write.target.tables)
+            if deleted and write.action == "create":
+                del self.writes[state]
+            elif deleted:
+                write.action, write.values = "delete", {}
+            elif state.key is None:
+                self._note_new(state, write)
+            else:
+                for name in state.committed_state.keys() & write.target.columns.keys():
+                    if state.attrs[name].history.has_changes():
+                        write.values[name] = _plain(state.dict.get(name))
+
+    def _note_new(self, state: State, write: Write) -> None:
+        target, stand_ins = write.target, self._stand_ins.get(state, {})
+        version = state.mapper.version_id_col
+        for name, column in target.columns.items():
+            given = name in state.committed_state
+            # What the database filled in is left to the real insert, or to the upstream.
+            computed = getattr(column.default, "is_scalar", False) or column is version
+            computed = computed or getattr(column.default, "is_callable", False)
+            if (given or computed) and name in state.dict and name not in stand_ins:
+                value = state.dict[name]
+                if value is not None or (given and column.nullable):
+                    write.values[name] = _plain(value)
+        write.key = target.key_of(state.dict)
+        chosen = assigned_key(target) if target.upstream else set(target.key) - write.values.keys()
+        write.provisional = {name: state.dict[name] for name in chosen}
+
+    def _note_links(self, state: State, deleted: bool) -> None:
+        for prop in state.mapper.relationships:
+            if not isinstance(prop.secondary, Table) or prop.viewonly:
+                continue
+            history = state.get_history(prop.key, PassiveFlag.PASSIVE_NO_INITIALIZE)
+            if deleted or history.has_changes() or prop.key in state.committed_state:
+                link = self._targets.links[prop.secondary]
+                ours, theirs = zip(*prop.synchronize_pairs, strict=True)
+                names = self._targets[state.class_].names_of(ours) or ()
+                known = {**self._write_for(state).seen, **state.dict}
+                side = self.relinked.setdefault((link, link.names_of(theirs) or ()), set())
+                side.add(tuple(known.get(name) for name in names))
+
+
+def _plain(value: Any) -> Any:
+    return None if value is JSON.NULL else value

@@ -1,0 +1,146 @@
+"""A change and its operations, as the journal stores them."""
+
+import json
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from gateway.errors import ModelPersistenceError
+from gateway.mirror.journal.codec import Ref, dumps
+from gateway.mirror.journal.targets import Key, Target, Targets, Values
+
+Action = Literal["create", "update", "delete"]
+Status = Literal["pending", "done", "failed", "unknown", "skipped", "discarded"]
+
+CHANGE_STATUSES = ("pending", "done", "failed", "unknown")
+OPEN = ("pending", "unknown")
+_PLAN = ("action", "target", "key", "after", "pointer", "row", "repeats")
+
+
+@dataclass(eq=False, slots=True)
+class Operation:
+    """One create, update or delete of one row. Its values are in the form that `codec` gives."""
+
+    position: int
+    action: Action
+    target: str
+    key: Values
+    after: list[int]  # the operations that it depends on, all at earlier positions
+    pointer: str | None  # its object's place in the request's body
+    row: str | None  # the row's digest, unless its key is yet to be assigned
+    repeats: list[str]  # values that an earlier change was already going to set
+    body: Values | None
+    idempotency_key: str = field(default_factory=lambda: str(uuid.uuid4()))
+    status: Status = "pending"
+    queued: bool = False
+    in_doubt: bool = False
+    attempts: int = 0
+    delay: float = 0  # seconds until it may be tried
+    result: Values | None = None  # of a create: what other operations may need of the new row
+    error: dict[str, Any] | None = None  # a problem's `code` and `detail`, and `fields`
+
+    @classmethod
+    def from_row(cls, row: Mapping[Any, Any]) -> Self:
+        plain = ("position", "idempotency_key", "status", "queued", "in_doubt", "attempts", "delay")
+        return cls(
+            **json.loads(row["plan"]),
+            **{name: row[name] for name in plain},
+            **{name: row[name] and json.loads(row[name]) for name in ("body", "result", "error")},
+        )
+
+    def plan(self) -> str:
+        return dumps({name: getattr(self, name) for name in _PLAN})
+
+    def progress(self) -> dict[str, Any]:
+        """The columns that change as it is pushed."""
+        return {
+            "status": self.status,
+            "open_row": self.row if self.status in OPEN else None,
+            "queued": self.queued and self.status == "pending",
+            "in_doubt": self.in_doubt,
+            "attempts": self.attempts,
+            "idempotency_key": self.idempotency_key,
+            "body": None if self.status == "done" else dumps(self.body),
+            "result": None if self.result is None else dumps(self.result),
+            "error": None if self.error is None else dumps(self.error),
+        }
+
+    def succeed(self, target: Target, row: Mapping[str, Any]) -> None:
+        if self.action == "create":
+            self.result = target.encode({name: row.get(name) for name in target.wanted})
+        self.status, self.in_doubt, self.error = "done", False, None
+
+    def note(self, code: str, detail: str, fields: Mapping[str, str] | None = None) -> None:
+        self.error = {"code": code, "detail": detail, "fields": dict(fields or {})}
+
+
+@dataclass(eq=False)
+class Change:
+    roots: list[tuple[str, Values]]  # the target and key of each row that the request was about
+    operations: list[Operation]
+    lane: str
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    status: Status = "pending"
+    caller: str | None = None
+    idempotency_key: str | None = None
+    fingerprint: str | None = None
+    request_id: str | None = None
+    created_at: float = field(default_factory=time.time)
+    finished_at: float | None = None
+
+    def resolve(self, targets: Targets, target: Target, packed: Mapping[str, Any]) -> Values:
+        """Stored values, with those that operations have obtained since. The others stay `Ref`s."""
+        values = target.decode(packed)
+        for name, value in values.items():
+            if isinstance(value, Ref) and (maker := self.operations[value.position]).result:
+                made = {value.name: maker.result[value.name]}
+                values[name] = targets.by_name[maker.target].decode(made)[value.name]
+        return values
+
+    def key(self, targets: Targets, name: str, packed: Mapping[str, Any]) -> Key | None:
+        """A row's key, if it is known by now."""
+        try:
+            target = targets.by_name[name]
+            key = target.key_of(self.resolve(targets, target, packed))
+        except KeyError:  # the model has changed since
+            return None
+        return None if any(isinstance(part, Ref) for part in key) else key
+
+    def keys(self, targets: Targets) -> list[Any]:
+        return [self.key(targets, name, packed) for name, packed in self.roots]
+
+    def culprits(self) -> list[Operation]:
+        """The operations that keep an ended change from being done, the unknown ones first."""
+        ended = ("unknown", "failed", "discarded") if self.status != "pending" else ()
+        return [op for status in ended for op in self.operations if op.status == status]
+
+    def conclude(self, unfinished: bool) -> list[Operation]:
+        """Work out the status, and give the operations that can now never run."""
+        skipped = []
+        for operation in self.operations:
+            before = (self.operations[position].status for position in operation.after)
+            if operation.status == "pending" and not {*before} <= {"done", *OPEN}:
+                operation.status = "skipped"
+                skipped.append(operation)
+        statuses = {operation.status for operation in self.operations}
+        if unfinished:
+            self.status = "pending"
+        elif "unknown" in statuses:
+            self.status = "unknown"
+        else:
+            self.status = "done" if statuses <= {"done"} else "failed"
+            self.finished_at = time.time()
+        return skipped
+
+
+class ChangePending(ModelPersistenceError):
+    """A write is stored and will be pushed, but is not confirmed yet."""
+
+    def __init__(self, change: Change) -> None:
+        super().__init__(
+            f"The write is stored as change {change.id}, but its upstream has not confirmed it "
+            "yet: do not repeat it, since a worker will push it"
+        )
+        self.change = change

@@ -1,0 +1,77 @@
+"""Decides which process pushes a change, and which operations must wait for earlier ones."""
+
+from collections.abc import Collection, Sequence
+
+from sqlalchemy import Connection, Double, bindparam, exists, or_, select, union, update
+
+from gateway.mirror.journal.schema import FORMAT, changes, operations
+from gateway.mirror.journal.targets import chunks
+from gateway.mirror.leases import now
+
+_earlier = operations.alias("earlier")
+_BEHIND_ANOTHER = exists().where(
+    _earlier.c.open_row == operations.c.open_row, _earlier.c.turn < operations.c.turn
+)
+UNHELD = or_(changes.c.holder.is_(None), changes.c.due_at <= now())
+_IN_IDS = changes.c.id.in_(bindparam("ids", expanding=True))
+_LEASE_END = now() + bindparam("lease", type_=Double)
+_HELD = (_IN_IDS, changes.c.holder == bindparam("process"))
+_RENEW = update(changes).where(*_HELD).values(due_at=_LEASE_END)
+_TAKE = update(changes).where(_IN_IDS).values(due_at=_LEASE_END, holder=bindparam("process"))
+
+
+def due(
+    connection: Connection, *, only: Collection[str] | None = None, but_lanes: Collection[str] = ()
+) -> list[tuple[str, str]]:
+    """The ids and lanes of the oldest changes that can go on: by the clock, or in their turn."""
+    pending = select(changes.c.id, changes.c.lane, changes.c.created_at).where(
+        changes.c.status == "pending", changes.c.format <= FORMAT
+    )
+    if only is not None:
+        pending = pending.where(changes.c.id.in_(only))
+    if but_lanes:
+        pending = pending.where(changes.c.lane.not_in(but_lanes))
+    at_front = select(operations.c.change_id).where(operations.c.queued, ~_BEHIND_ANOTHER)
+    query = union(
+        pending.where(changes.c.due_at <= now()),
+        pending.where(changes.c.holder.is_(None), changes.c.id.in_(at_front)),
+    )
+    return [
+        (row.id, row.lane) for row in connection.execute(query.order_by("created_at").limit(200))
+    ]
+
+
+def take(connection: Connection, ids: Sequence[str], holder: str, lease: float) -> Sequence[str]:
+    """Lease those of the changes that no living process holds."""
+    bound_stall(connection, lease)
+    free = select(changes.c.id).where(changes.c.id.in_(ids), changes.c.status == "pending", UNHELD)
+    taken = connection.scalars(free.with_for_update(skip_locked=True)).all()
+    if taken:
+        connection.execute(_TAKE, {"ids": taken, "process": holder, "lease": lease})
+    return taken
+
+
+def renew(connection: Connection, ids: Sequence[str], holder: str, lease: float) -> set[str]:
+    """The fence: those changes that `holder` still has, locked until this transaction ends."""
+    bound_stall(connection, lease)
+    held: set[str] = set()
+    for some in chunks(ids):
+        values = {"ids": some, "process": holder}
+        if connection.execute(_RENEW, {**values, "lease": lease}).rowcount == len(some):
+            held.update(some)
+        else:
+            held.update(connection.scalars(select(changes.c.id).where(*_HELD), values))
+    return held
+
+
+def waiting_their_turn(connection: Connection, change_id: str) -> set[int]:
+    """The positions of a change's operations whose row has an earlier one unfinished."""
+    query = select(operations.c.position).where(operations.c.change_id == change_id)
+    return set(connection.scalars(query.where(_BEHIND_ANOTHER)))
+
+
+def bound_stall(connection: Connection, seconds: float) -> None:
+    """A machine that freezes inside this transaction must not keep its locks from the others."""
+    if connection.dialect.name == "postgresql":
+        limit = max(int(seconds * 1000), 5000)
+        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {limit}")

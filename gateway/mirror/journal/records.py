@@ -1,0 +1,147 @@
+"""Stores changes and reads them back. The caller owns the transaction."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Double, bindparam, delete, func, insert, select, update
+
+from gateway.mirror.journal.change import Change, Operation
+from gateway.mirror.journal.codec import dumps
+from gateway.mirror.journal.schema import FORMAT, changes, counter, operations
+from gateway.mirror.journal.targets import chunks
+from gateway.mirror.leases import now
+from gateway.mirror.upsert import insert_or
+
+_PLAIN = ("id", "status", "lane", "caller", "idempotency_key", "fingerprint", "request_id")
+_NEWEST_FIRST = (changes.c.created_at.desc(), changes.c.id.desc())
+_OPERATIONS = select(operations, (operations.c.due_at - now()).label("delay")).order_by(
+    operations.c.turn, operations.c.position
+)
+_PROGRESS = (
+    update(operations)
+    .where(operations.c.change_id == bindparam("change"), operations.c.position == bindparam("at"))
+    .values(due_at=now() + bindparam("delay", type_=Double))
+)
+
+
+def take_turn(connection: Connection) -> int:
+    """The next place in the order of acceptance. Others wait until this transaction ends."""
+    while not connection.execute(update(counter).values(turn=counter.c.turn + 1)).rowcount:
+        connection.execute(
+            insert_or(connection, counter, {"id": counter.c.id}), {"id": 1, "turn": 0}
+        )
+    return int(connection.execute(select(counter.c.turn)).scalar_one())
+
+
+def add(
+    connection: Connection, change: Change, turn: int, holder: str | None = None, lease: float = 0
+) -> None:
+    """Store a change, leased to `holder` if there is one."""
+    done = change.status == "done"
+    connection.execute(
+        insert(changes).values(
+            created_at=now(),
+            finished_at=now() if done else None,
+            due_at=None if done else now() + (lease if holder else 0),
+        ),
+        {name: getattr(change, name) for name in _PLAIN}
+        | {"format": FORMAT, "roots": dumps(change.roots), "holder": holder},
+    )
+    common = {"change_id": change.id, "turn": turn, "due_at": 0}
+    rows = [
+        {**common, "position": operation.position, "plan": operation.plan(), **operation.progress()}
+        for operation in change.operations
+    ]
+    if rows:
+        connection.execute(insert(operations), rows)
+
+
+def record(connection: Connection, progress: Iterable[tuple[str, Operation]]) -> None:
+    """Store where operations now stand, each given with its change's id."""
+    rows = [
+        {"change": id_, "at": operation.position, "delay": operation.delay, **operation.progress()}
+        for id_, operation in progress
+    ]
+    if rows:
+        connection.execute(_PROGRESS, rows)
+
+
+def release(connection: Connection, change: Change, delay: float | None) -> None:
+    """Store a change's status and end its lease. It is due again after `delay`, if there is one."""
+    connection.execute(
+        update(changes)
+        .where(changes.c.id == change.id)
+        .values(
+            status=change.status,
+            holder=None,
+            due_at=None if delay is None else now() + delay,
+            finished_at=now() if change.status in ("done", "failed") else None,
+        )
+    )
+
+
+def find(connection: Connection, *conditions: Any, limit: int | None = None) -> list[Change]:
+    """The changes that meet the conditions, newest first."""
+    query = select(changes).where(changes.c.format <= FORMAT, *conditions).limit(limit)
+    found = {
+        row["id"]: Change(
+            json.loads(row["roots"]),
+            [],
+            **{name: row[name] for name in (*_PLAIN, "created_at", "finished_at")},
+        )
+        for row in connection.execute(query.order_by(*_NEWEST_FIRST)).mappings()
+    }
+    for ids in chunks(list(found)):
+        for row in connection.execute(
+            _OPERATIONS.where(operations.c.change_id.in_(ids))
+        ).mappings():
+            found[row["change_id"]].operations.append(Operation.from_row(row))
+    for change in found.values():
+        change.operations.sort(key=lambda operation: operation.position)
+    return list(found.values())
+
+
+def get(connection: Connection, change_id: str, *conditions: Any) -> Change | None:
+    return next(iter(find(connection, changes.c.id == change_id, *conditions)), None)
+
+
+def open_on(connection: Connection, rows: Sequence[str]) -> dict[str, list[Operation]]:
+    """The unfinished operations on these rows, in the order accepted."""
+    found: dict[str, list[Operation]] = {}
+    for some in chunks(rows):
+        for row in connection.execute(
+            _OPERATIONS.where(operations.c.open_row.in_(some))
+        ).mappings():
+            found.setdefault(row["open_row"], []).append(Operation.from_row(row))
+    return found
+
+
+def counts(connection: Connection) -> dict[str, int]:
+    """How many changes may need someone's attention."""
+    totals = dict.fromkeys(("pending", "failed", "unknown"), 0)
+    query = select(changes.c.status, func.count()).where(changes.c.status.in_(totals))
+    for status, count in connection.execute(query.group_by(changes.c.status)):
+        totals[status] = count
+    return totals
+
+
+def backlog(connection: Connection, lane: str) -> int:
+    waiting = (changes.c.status == "pending", changes.c.lane == lane)
+    return connection.execute(select(func.count()).where(*waiting)).scalar_one()
+
+
+def expire(connection: Connection, retention: float) -> bool:
+    """Forget some of the changes that finished long ago. True if there may be more."""
+    cutoff = connection.execute(select(now() - retention)).scalar_one()
+    old = select(changes.c.id).where(changes.c.finished_at < cutoff).limit(500)
+    ids = connection.scalars(old.with_for_update(skip_locked=True)).all()
+    if ids:
+        connection.execute(delete(operations).where(operations.c.change_id.in_(ids)))
+        connection.execute(delete(changes).where(changes.c.id.in_(ids)))
+    return bool(ids)
+
+
+def is_done(connection: Connection, change_id: str, operation: Operation) -> bool:
+    ours = (operations.c.change_id == change_id, operations.c.position == operation.position)
+    return bool(connection.scalar(select(operations.c.status).where(*ours)) == "done")

@@ -1,0 +1,188 @@
+"""What an operation can write to: a mapped class, or a link table that has none."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Column, Connection, Table, UniqueConstraint, inspect, select, tuple_
+from sqlalchemy.exc import NoReferenceError
+from sqlalchemy.orm import Mapper
+
+from gateway.errors import ModelPersistenceError
+from gateway.mirror.journal import codec
+from gateway.model.references import ForeignKey
+from gateway.upstream.shape import Key, key_text
+
+Values = dict[str, Any]
+_Pairs = tuple[tuple[Any, Any], ...]  # of a column referred to, and the one that refers to it
+_KEYS_A_STATEMENT = 500
+
+
+class Target:
+    """Values are named by attribute, or in a bare table by column."""
+
+    def __init__(self, source: Mapper[Any] | Table, links: Iterable[_Pairs]) -> None:
+        self.mapper = source if isinstance(source, Mapper) else None
+        self.cls: Any = self.mapper.class_ if self.mapper else None
+        self.upstream: str | None = getattr(
+            getattr(self.cls, "__upstream__", None), "upstream", None
+        )
+        self.names: dict[Any, str]  # by column
+        if isinstance(source, Table):
+            self.tables, self.name = [source], source.fullname
+            self.names = {column: column.key for column in source.c}
+            key = [c for c in source.c if c.foreign_keys or c.primary_key] or list(source.c)
+            self.key = tuple(c.key for c in key if c is not source.autoincrement_column)
+        else:
+            self.tables = _tables_of(source)
+            self.name = self.tables[-1].fullname
+            if source.single:
+                self.name += f"!{source.polymorphic_identity}"
+            self.names = _names_of(source, self.tables)
+            self.key = tuple(self.names[column] for column in source.primary_key)
+        self.columns: dict[str, Column[Any]] = {
+            name: column for column, name in reversed(self.names.items())
+        }
+        self._links = links
+
+    def names_of(self, columns: Iterable[Any]) -> tuple[str, ...] | None:
+        """The names of `columns`, if they are all here."""
+        try:
+            return tuple(self.names[column] for column in columns)
+        except KeyError:
+            return None
+
+    @cached_property
+    def foreign_keys(self) -> list[ForeignKey]:
+        found = []
+        for pairs in self._links:
+            referred, referring = zip(*pairs, strict=True)
+            names = self.names_of(referring)
+            # The tables of one joined class refer to each other, under the same names.
+            if names and names != self.names_of(referred):
+                found.append(ForeignKey(names, referred, all(c.nullable for c in referring)))
+        return found
+
+    @cached_property
+    def wanted(self) -> set[str]:
+        """What other operations may need to know of a new row."""
+        referred = (column for pairs in self._links for column, _ in pairs)
+        return {*self.key, *(self.names[column] for column in referred if column in self.names)}
+
+    @cached_property
+    def unique(self) -> list[tuple[Any, ...]]:
+        """The sets of columns in which no two rows may agree."""
+        rules: list[Any] = []
+        for table in self.tables:
+            rules += [table.primary_key, *(index for index in table.indexes if index.unique)]
+            rules += [rule for rule in table.constraints if isinstance(rule, UniqueConstraint)]
+        return [tuple(rule.columns) for rule in rules if self.names_of(rule.columns)]
+
+    def key_of(self, values: Mapping[str, Any]) -> Key:
+        return tuple(values[name] for name in self.key)
+
+    def digest(self, key: Key) -> str:
+        """Names a row, whichever class of its family it is."""
+        name = f"{self.tables[0].fullname}@{key_text(key)}"
+        return hashlib.sha256(name.encode()).hexdigest()[:32]
+
+    def read(
+        self, connection: Connection, wanted: Iterable[Key], by: Sequence[str] = ()
+    ) -> dict[Key, Values]:
+        """The rows whose key, or whose values `by`, are among those `wanted`."""
+        columns, wanted = [self.columns[name] for name in by or self.key], list(wanted)
+        source = self.mapper.persist_selectable if self.mapper else self.tables[0]
+        query = select(*self.columns.values()).select_from(source)
+        rows = {}
+        for some in chunks(wanted):
+            if len(columns) == 1:
+                condition = columns[0].in_([value for (value,) in some])
+            else:
+                condition = tuple_(*columns).in_(some)
+            for row in connection.execute(query.where(condition)):
+                values = dict(zip(self.columns, row, strict=True))
+                rows[self.key_of(values)] = values
+        return rows
+
+    def encode(self, values: Mapping[str, Any]) -> Values:
+        return {name: codec.encode(value, self.columns[name]) for name, value in values.items()}
+
+    def decode(self, packed: Mapping[str, Any]) -> Values:
+        return {name: codec.decode(value, self.columns[name]) for name, value in packed.items()}
+
+
+class Targets:
+    """The served classes and all that are declared beside them."""
+
+    def __init__(self, classes: Iterable[type]) -> None:
+        registries = {inspect(cls, raiseerr=True).registry for cls in classes}
+        for registry in registries:
+            registry.configure(cascade=True)
+        mappers = sorted(
+            (m for r in registries for m in r.mappers if isinstance(m.local_table, Table)),
+            key=lambda mapper: (mapper.class_.__module__, mapper.class_.__qualname__),
+        )
+        relations = [prop for m in mappers for prop in m.relationships if not prop.viewonly]
+        secondaries = {prop.secondary for prop in relations if isinstance(prop.secondary, Table)}
+        links = {
+            *_declared_links({*secondaries, *(t for m in mappers for t in _tables_of(m))}),
+            *(tuple(prop.synchronize_pairs) for prop in relations),
+            *(tuple(prop.secondary_synchronize_pairs or ()) for prop in relations),
+        } - {()}
+        self._by_class = {mapper.class_: Target(mapper, links) for mapper in mappers}
+        self.mirrored = {t.tables[0]: t for t in self._by_class.values() if _is_mirror_base(t)}
+        self.links = {t: self.mirrored.get(t) or Target(t, links) for t in secondaries}
+        for target in self.links.values():
+            target.name += "" if target.cls else "!link"
+        self.by_name = {t.name: t for t in (*self._by_class.values(), *self.links.values())}
+
+    def get(self, cls: type) -> Target | None:
+        return self._by_class.get(cls)
+
+    def __getitem__(self, cls: type) -> Target:
+        if cls not in self._by_class:
+            raise ModelPersistenceError(
+                f"{cls.__name__} is written together with a mirrored model, so the journal must "
+                "know it: add its module to gateway.models"
+            )
+        return self._by_class[cls]
+
+
+def chunks(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """Few enough for one `IN` on any database."""
+    for start in range(0, len(items), _KEYS_A_STATEMENT):
+        yield items[start : start + _KEYS_A_STATEMENT]
+
+
+def _is_mirror_base(target: Target) -> bool:
+    return target.upstream is not None and not (target.mapper and target.mapper.single)
+
+
+def _tables_of(mapper: Mapper[Any]) -> list[Table]:
+    """The base's table first."""
+    tables = (ancestor.local_table for ancestor in mapper.iterate_to_root())
+    ours = dict.fromkeys(t for t in tables if isinstance(t, Table) and t in mapper.tables)
+    return list(reversed(ours))
+
+
+def _names_of(mapper: Mapper[Any], tables: list[Table]) -> dict[Any, str]:
+    mapped = {column: prop.key for prop in mapper.column_attrs for column in prop.columns}
+    names: dict[Any, str] = {}
+    for table in tables:
+        for column in table.c:
+            # A subclass's key is its base's, whatever attribute it is mapped to.
+            inherited = [n for c, n in names.items() if c.primary_key and column.references(c)]
+            if column.primary_key and inherited and table is not tables[0]:
+                names[column] = inherited[0]
+            elif column in mapped:
+                names[column] = mapped[column]
+    return names
+
+
+def _declared_links(tables: Iterable[Table]) -> Iterator[_Pairs]:
+    for table in tables:
+        for constraint in table.foreign_key_constraints:
+            with suppress(NoReferenceError):
+                yield tuple((element.column, element.parent) for element in constraint.elements)

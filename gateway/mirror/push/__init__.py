@@ -1,0 +1,1 @@
+"""From a stored change to its upstreams, and from their answers to the mirror."""

@@ -1,0 +1,159 @@
+"""Makes one attempt at one operation on an upstream, through a `Session` and the model's DAO."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import aiohttp
+from sqlalchemy import Connection
+
+from gateway.errors import ApiError, UpstreamError
+from gateway.mirror.journal.change import Operation
+from gateway.mirror.journal.targets import Target, Targets, Values
+from gateway.mirror.push.recorder import Interruption
+from gateway.mirror.push.station import Station
+from gateway.model.references import layout_of, names_of
+from gateway.model.tracking import mark_modified, same
+from gateway.session import Session
+from gateway.session.dao import implements
+from gateway.upstream.call import Call, current_call
+from gateway.upstream.shape import Row
+
+log = logging.getLogger("gateway.push")
+
+_METHODS = {"create": "add", "update": "update", "delete": "remove"}
+_NEVER_CONNECTED = (ConnectionRefusedError, aiohttp.ClientConnectorError)
+# A hand-written DAO may make several requests, each within the upstream's timeout.
+_TIMEOUTS_FOR_A_DAO = 3
+
+
+class Delivery:
+    def __init__(
+        self,
+        station: Station,
+        operation: Operation,
+        target: Target,
+        record_intent: Callable[[], Awaitable[None]],
+    ) -> None:
+        self.sent = False
+        self._station = station
+        self._operation = operation
+        self._target = target
+        self._remote = station.remotes[target.cls]
+        self._record_intent = record_intent
+        self._fenced_at = 0.0
+
+    async def attempt(self, values: Values, stored: Row) -> Row:
+        """Send `values` for a row that the mirror has as `stored`, and give the confirmed row."""
+        operation, remote = self._operation, self._remote
+        dao, method = self._station.dao(self._target.cls), _METHODS[operation.action]
+        if not implements(dao, method):
+            raise ApiError("method_not_allowed", f"The upstream's DAO has no {method} method.")
+        call = Call(operation.idempotency_key, values, stored.values or None, stored.etag)
+        call.before_send = self._before_send
+        session = Session()
+        session.register_dao(dao)
+        obj = await self._bind(session, values, stored.values)
+        token = current_call.set(call)
+        try:
+            if remote.resource.dao is None:
+                await _commit(session)
+            else:
+                await self._through_own_dao(session, call)
+        finally:
+            current_call.reset(token)
+        if call.confirmed is not None or operation.action == "delete":
+            return Row(call.confirmed or {}, call.etag)
+        return Row(self._assigned_by_dao(obj, values, stored.values))
+
+    async def _before_send(self) -> None:
+        """Nothing is sent that the journal does not know of, nor on a lease that may have ended."""
+        if not self.sent:
+            self._station.hold_back(self._remote.settings.name)
+        while time.monotonic() - self._fenced_at > self._station.lease / 2:
+            self._fenced_at = time.monotonic()
+            await self._record_intent()
+        self.sent = True
+
+    async def _bind(self, session: Session, values: Values, stored: Values) -> Any:
+        """The values were checked when they were accepted, so no setter sees them again."""
+        obj = self._remote.instance({}, self._target.cls)
+        if self._operation.action == "create":
+            session.add(obj)
+        else:
+            vars(obj).update(stored | await self._parents(session, stored))
+            session.register_model(obj)
+        if self._operation.action == "delete":
+            session.remove(obj)
+        else:
+            vars(obj).update(values | await self._parents(session, stored | values))
+            mark_modified(obj, values)
+        return obj
+
+    async def _parents(self, session: Session, row: Values) -> Values:
+        """A hand-written DAO may reach for `album.artist.id` as well as for `album.artist_id`."""
+        if self._remote.resource.dao is None:
+            return {}
+        found = await self._station.read(_read_parents, self._station.targets, self._target, row)
+        return {
+            name: parent and session.register_model(self._remote.instance(*parent))
+            for name, parent in found.items()
+        }
+
+    async def _through_own_dao(self, session: Session, call: Call) -> None:
+        """It may use any client, so intent is recorded first and any error is a possibility."""
+        await self._before_send()
+        name = type(self._station.dao(self._target.cls)).__name__
+        try:
+            async with asyncio.timeout(_TIMEOUTS_FOR_A_DAO * self._remote.settings.timeout):
+                await _commit(session)
+        except UpstreamError as error:
+            error.maybe_applied |= call.applied
+            raise
+        except (ApiError, Interruption):
+            raise
+        except Exception as error:
+            passing = isinstance(error, OSError | aiohttp.ClientConnectionError)
+            log.warning("%s failed", name, exc_info=True)
+            # The error's own text may hold a credential, so it stays out of the journal.
+            raise UpstreamError(
+                f"{name} raised {type(error).__name__}; the server's log has the cause",
+                transient=passing,
+                maybe_applied=call.applied or not isinstance(error, _NEVER_CONNECTED),
+            ) from error
+
+    def _assigned_by_dao(self, obj: Any, values: Values, stored: Values) -> Values:
+        shape = self._remote.shape
+        found, problems = shape.decode(obj, {})
+        if not problems.keys().isdisjoint(shape.key):
+            raise UpstreamError(
+                f"The DAO of {shape.name} left the new row without a key", maybe_applied=True
+            )
+        # A pull may have brought fresher values for what the DAO did not touch.
+        written = {*values, *shape.key}
+        return {n: v for n, v in found.items() if n in written or not same(v, stored.get(n, ()))}
+
+
+async def _commit(session: Session) -> None:
+    for task in await session.commit(raise_for_status=False):
+        await task
+
+
+def _read_parents(connection: Connection, targets: Targets, target: Target, row: Values) -> Values:
+    """By to-one relation: the values and class of the row that it leads to, or None."""
+    assert target.mapper is not None
+    parents: Values = {}
+    for name, relation in layout_of(target.cls).relations.items():
+        parent = targets.get(target.mapper.relationships[name].mapper.class_)
+        if not relation.foreign_key or parent is None:
+            continue
+        key = tuple(map(row.get, relation.foreign_key.names))
+        by = names_of(parent.cls, relation.foreign_key.columns)
+        if by and None not in key:
+            rows = parent.read(connection, [key], by).values()
+            parents[name] = (next(iter(rows), dict(zip(by, key, strict=True))), parent.cls)
+        elif row.keys() >= set(relation.foreign_key.names):
+            parents[name] = None
+    return parents

@@ -1,0 +1,191 @@
+"""Takes an operation on a mirrored row one step further, and decides what a failure means."""
+
+import logging
+import random
+from contextlib import suppress
+
+from gateway.errors import ApiError, UpstreamError
+from gateway.mirror import store
+from gateway.mirror.journal.change import Operation
+from gateway.mirror.journal.targets import Key, Target, Values
+from gateway.mirror.push.delivery import Delivery
+from gateway.mirror.push.recorder import Entry
+from gateway.mirror.push.station import Station
+from gateway.model.tracking import same
+from gateway.upstream.failures import GONE
+from gateway.upstream.shape import Row
+
+log = logging.getLogger("gateway.push")
+
+_CODE_BY_STATUS = {
+    400: "upstream_refused",
+    409: "conflict",
+    412: "version_conflict",
+    413: "upstream_refused",
+    422: "upstream_refused",
+}
+_FIRST_DELAY, _LONGEST_DELAY = 0.2, 15
+_MAY_STILL_RUN = (None, 408, 502, 504)  # no answer from the upstream itself
+
+
+def back_off(attempts: int) -> float:
+    return min(_FIRST_DELAY * 2 ** min(attempts, 20), _LONGEST_DELAY) * random.uniform(0.5, 1)
+
+
+class RemoteWrite:
+    """When `run` returns, the operation's new state is committed. `key` is None for a create."""
+
+    def __init__(
+        self,
+        station: Station,
+        change_id: str,
+        operation: Operation,
+        target: Target,
+        key: Key | None,
+        values: Values,
+    ) -> None:
+        self._station = station
+        self._change_id = change_id
+        self._operation = operation
+        self._target = target
+        self._key = key
+        self._values = values
+        self._remote = station.remotes[target.cls]
+        self._stored = Row({})
+        self._attempts = operation.attempts + 1
+
+    async def run(self) -> None:
+        operation, settings = self._operation, self._remote.settings
+        if self._key is None and operation.in_doubt and not settings.idempotent:
+            self._station.hold_back(settings.name)
+            if await self._settle("The gateway stopped before it had the upstream's answer"):
+                return
+            operation.in_doubt = False
+        doubted = operation.in_doubt
+        delivery = Delivery(self._station, operation, self._target, self._record_intent)
+        try:
+            async with self._station.slots[settings.name]:
+                self._station.hold_back(settings.name)
+                needed = await self._prepare()
+                row = await delivery.attempt(self._values, self._stored) if needed else None
+        except UpstreamError as error:
+            operation.in_doubt = doubted or (delivery.sent and error.maybe_applied)
+            await self._failed(error)
+        except ApiError as refusal:
+            operation.in_doubt = doubted
+            await self._end(refusal.code, refusal.detail)
+        else:
+            await self._confirm(row)
+
+    async def _prepare(self) -> bool:
+        """Read the row as earlier operations have left it. False if nothing is left to send."""
+        if self._key is None:
+            return True
+        found = await self._station.read(store.read, self._target.cls, [self._key])
+        self._stored = found.get(self._key) or Row(
+            dict(zip(self._target.key, self._key, strict=True))
+        )
+        if self._operation.action == "delete":
+            return True
+        if not found:
+            raise ApiError("not_found", "The row has been deleted meanwhile.")
+        for name in self._operation.repeats:
+            if same(self._values[name], self._stored.values[name]):
+                del self._values[name]
+        return bool(self._values)
+
+    async def _record_intent(self) -> None:
+        self._operation.in_doubt = True
+        await self._commit()
+
+    async def _commit(self, entry: Entry | None = None) -> None:
+        self._operation.attempts = self._attempts
+        await self._station.recorder.commit(entry or Entry(self._change_id, [self._operation]))
+
+    async def _confirm(self, row: Row | None) -> None:
+        entry = Entry(self._change_id, [self._operation])
+        if self._operation.action == "delete" and self._key is not None:
+            entry.removed = (self._target.cls, self._key)
+        elif row is not None:
+            entry.confirmed = (self._target.cls, row)
+        self._operation.succeed(self._target, row.values if row else {})
+        await self._commit(entry)
+
+    async def _failed(self, error: UpstreamError) -> None:
+        operation = self._operation
+        code = _CODE_BY_STATUS.get(error.status or 0, "upstream_failed")
+        if self._key is None and operation.in_doubt:
+            if error.transient and self._remote.settings.idempotent:
+                return await self._retry_later(error)
+            # A refusal of the values holds for an earlier attempt too; any other says nothing.
+            if code != "upstream_refused" or error.maybe_applied:
+                return await self._doubt(error)
+        if error.transient:
+            return await self._retry_later(error)
+        if self._key is not None and error.status in GONE:
+            if operation.action == "delete":
+                return await self._confirm(None)
+            code = "not_found"
+        if self._key is not None and code != "upstream_refused" and error.status not in (401, 403):
+            with suppress(UpstreamError):
+                await self._station.puller.fetch(self._target.cls, self._key, self._stored.values)
+        operation.in_doubt = False
+        return await self._end(code, str(error), error.fields)
+
+    async def _doubt(self, error: UpstreamError) -> None:
+        if await self._settle(str(error), error.retry_after or 0):
+            return
+        if not error.transient:
+            await self._park(str(error))
+        else:
+            # Not there yet is not the same as never: the next attempt looks again first.
+            grace = self._station.lease / 3 if error.status in _MAY_STILL_RUN else 0
+            await self._retry_later(error, grace)
+
+    async def _settle(self, cause: str, at_least: float = 0) -> bool:
+        """Look for the row that a create may have made. False only if it is not there."""
+        try:
+            rows = await self._remote.look_up(self._values)
+        except UpstreamError as error:
+            if error.transient:
+                await self._retry_later(error, max(at_least, self._station.lease / 15))
+            else:
+                await self._park(f"{cause}, and the look-up failed: {error}")
+            return True
+        if rows == []:
+            return False
+        if rows is None:
+            await self._park(cause)
+        elif len(rows) == 1 and not await self._is_another(rows[0]):
+            await self._confirm(rows[0])
+        else:
+            await self._park(f"{cause}, and the look-up finds rows that may be older")
+        return True
+
+    async def _is_another(self, row: Row) -> bool:
+        """Whether the mirror knows this row already, with other values than ours."""
+        key = self._target.key_of(row.values)
+        known = await self._station.read(store.read, self._target.cls, [key])
+        ours = all(same(row.values.get(name), value) for name, value in self._values.items())
+        return bool(known) and not ours
+
+    async def _retry_later(self, error: UpstreamError, at_least: float = 0) -> None:
+        if error.retry_after and error.status in (403, 429):
+            self._station.pause(self._remote.settings.name, error.retry_after)
+        self._operation.delay = max(back_off(self._attempts - 1), error.retry_after or 0, at_least)
+        self._operation.note("upstream_failed", str(error))
+        log.info("Change %s will be tried again: %s", self._change_id, error)
+        await self._commit()
+
+    async def _park(self, cause: str) -> None:
+        self._operation.status = "unknown"
+        detail = f"{cause.rstrip('.')}. The row may or may not have been created."
+        self._operation.note("outcome_unknown", detail)
+        log.error("Change %s waits for `gateway changes`: %s", self._change_id, detail)
+        await self._commit()
+
+    async def _end(self, code: str, detail: str, fields: dict[str, str] | None = None) -> None:
+        self._operation.status = "failed"
+        self._operation.note(code, detail, fields)
+        log.warning("Change %s failed: %s", self._change_id, detail)
+        await self._commit()

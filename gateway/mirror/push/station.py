@@ -1,0 +1,67 @@
+"""What all the pushes of one process share."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from sqlalchemy import Engine
+
+from gateway.mirror.journal.targets import Targets
+from gateway.mirror.pull import Puller
+from gateway.mirror.push.recorder import Interruption, Recorder
+from gateway.upstream.remote import Remotes
+
+T = TypeVar("T")
+
+
+class NotNow(Interruption):
+    """An operation was not tried, and can be after `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+
+
+class Station:
+    """Made and used in the event loop."""
+
+    def __init__(
+        self, engine: Engine, targets: Targets, remotes: Remotes, holder: str, lease: float
+    ) -> None:
+        self.engine = engine
+        self.targets = targets
+        self.remotes = remotes
+        self.holder = holder
+        self.lease = lease
+        self.puller = Puller(engine, remotes)
+        self.recorder = Recorder(engine, holder, lease)
+        self.slots = {r.settings.name: asyncio.Semaphore(r.settings.concurrency) for r in remotes}
+        self.draining = False
+        self._reader = engine.execution_options(read_only=True)
+        self._daos: dict[type, Any] = {}
+        self._paused_until: dict[str, float] = {}
+
+    def dao(self, cls: type) -> Any:
+        if cls not in self._daos:
+            self._daos[cls] = self.remotes[cls].dao(cls)
+        return self._daos[cls]
+
+    async def read(self, query: Callable[..., T], *arguments: Any, **options: Any) -> T:
+        """Run `query(connection, ...)` off the loop."""
+
+        def run() -> T:
+            with self._reader.connect() as connection:
+                return query(connection, *arguments, **options)
+
+        return await asyncio.to_thread(run)
+
+    def pause(self, upstream: str, seconds: float) -> None:
+        """A rate limit holds for all our writes, not only for the one that met it."""
+        until = time.monotonic() + seconds
+        self._paused_until[upstream] = max(until, self._paused_until.get(upstream, 0))
+
+    def hold_back(self, upstream: str) -> None:
+        """Raises if nothing new may be sent now."""
+        left = self._paused_until.get(upstream, 0) - time.monotonic()
+        if left > 0 or self.draining:
+            raise NotNow(max(left, 0))

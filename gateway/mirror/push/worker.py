@@ -1,0 +1,173 @@
+"""Finds the changes that can go on, leases them and pushes them, in the process's event loop."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+
+from sqlalchemy import Connection
+
+from gateway.mirror.journal import claims, records
+from gateway.mirror.journal.change import Change
+from gateway.mirror.journal.schema import changes
+from gateway.mirror.push.passes import Pass
+from gateway.mirror.push.recorder import Entry, LeaseLost
+from gateway.mirror.push.station import Station
+
+log = logging.getLogger("gateway.push")
+
+# Counted by lane, so that an upstream that hangs takes no room from the others.
+_CHANGES_AT_ONCE = 64
+_LOOK_EVERY = 0.5
+_LOOK_EVERY_WHILE_AWAITED = 0.05
+_DRAIN_SECONDS = 20
+
+Waiter = Future[Change | None]
+
+
+class Worker:
+    def __init__(self, station: Station, retention: float) -> None:
+        self.station = station
+        self._retention = retention
+        self._passes: dict[str, asyncio.Task[None]] = {}
+        self._lanes: Counter[str] = Counter()
+        self._waiters: dict[str, list[Waiter]] = {}
+        self._nudge = asyncio.Event()
+        self._takes_any = False
+        self._chores = [asyncio.create_task(self._look())]
+        self._renewing = asyncio.create_task(self._renew())
+
+    def work(self) -> None:
+        """From now on pull, and push any change; until now, only those that are waited for."""
+        if not self._takes_any:
+            self._takes_any = True
+            pulls = self.station.puller.run_forever()
+            self._chores += [asyncio.create_task(pulls), asyncio.create_task(self._expire())]
+            self._nudge.set()
+
+    def begin(self, change_id: str, lane: str) -> None:
+        """Push a change that is leased to this process."""
+        if change_id not in self._passes:
+            self._lanes[lane] += 1
+            self._passes[change_id] = asyncio.create_task(self._push(change_id, lane))
+
+    def nudge(self) -> None:
+        self._nudge.set()
+
+    def watch(self, change_id: str, waiter: Waiter) -> None:
+        """The waiter gets the change when that is no longer pending, or None when we stop."""
+        if self.station.draining:
+            waiter.set_result(None)
+            return
+        self._waiters.setdefault(change_id, []).append(waiter)
+        if change_id not in self._passes:
+            self._nudge.set()
+
+    def unwatch(self, change_id: str, waiter: Waiter) -> None:
+        if others := [each for each in self._waiters.pop(change_id, ()) if each is not waiter]:
+            self._waiters[change_id] = others
+
+    async def drain(self) -> None:
+        """Start nothing new, and record the answers to what is on its way."""
+        self.station.draining = True
+        await _cancel(self._chores)
+        for change_id in self._waiters.keys() - self._passes.keys():
+            self._tell(change_id, None)
+        # A request gets a moment to hear its outcome, and then its 202.
+        for seconds in (1, _DRAIN_SECONDS - 1):
+            if self._passes:
+                await asyncio.wait(self._passes.values(), timeout=seconds)
+            for change_id in list(self._waiters):
+                self._tell(change_id, None)
+        await _cancel([*self._passes.values(), self._renewing])
+        self.station.recorder.close()
+        await self.station.remotes.close()
+
+    async def _push(self, change_id: str, lane: str) -> None:
+        try:
+            if attempt := await self.station.read(Pass.load, self.station, change_id):
+                await attempt.run()
+                if attempt.change.status != "pending":
+                    self._tell(change_id, attempt.change)
+                elif attempt.delay:
+                    asyncio.get_running_loop().call_later(attempt.delay + 0.005, self.nudge)
+        except LeaseLost:
+            log.warning("Change %s was taken over by another process", change_id)
+        except Exception:
+            log.exception("Change %s is left until its lease ends", change_id)
+        finally:
+            del self._passes[change_id]
+            self._lanes[lane] -= 1
+            self._nudge.set()
+
+    def _tell(self, change_id: str, change: Change | None) -> None:
+        for waiter in self._waiters.pop(change_id, ()):
+            waiter.set_result(change)
+
+    async def _look(self) -> None:
+        while True:
+            self._nudge.clear()
+            try:
+                await self._take_what_is_due()
+            except Exception as error:
+                log.warning("The journal cannot be read: %r", getattr(error, "orig", error))
+                await asyncio.sleep(1)
+            awaited = self._waiters.keys() - self._passes.keys()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_EVERY_WHILE_AWAITED if awaited else _LOOK_EVERY):
+                    await self._nudge.wait()
+
+    async def _take_what_is_due(self) -> None:
+        station, wanted = self.station, {}
+        if awaited := list(self._waiters.keys() - self._passes.keys()):
+            for change in await station.read(_finished, awaited):
+                self._tell(change.id, change)
+            wanted.update(await station.read(claims.due, only=awaited))
+        if self._takes_any:
+            full = [lane for lane, count in self._lanes.items() if count >= _CHANGES_AT_ONCE]
+            load = self._lanes.copy()
+            for change_id, lane in await station.read(claims.due, but_lanes=full):
+                load[lane] += 1
+                if load[lane] <= _CHANGES_AT_ONCE:
+                    wanted[change_id] = lane
+                else:
+                    self._nudge.set()  # its changes may have hidden those of other lanes
+        if ids := [change_id for change_id in wanted if change_id not in self._passes]:
+            for change_id in await asyncio.to_thread(self._lease, ids):
+                self.begin(change_id, wanted[change_id])
+
+    def _lease(self, ids: Sequence[str]) -> Sequence[str]:
+        with self.station.engine.begin() as connection:
+            return claims.take(connection, ids, self.station.holder, self.station.lease)
+
+    async def _renew(self) -> None:
+        while True:
+            await asyncio.sleep(self.station.lease / 4)
+            renewals = (self.station.recorder.commit(Entry(id_)) for id_ in self._passes)
+            # A pass learns of a lost lease from its own next write.
+            await asyncio.gather(*renewals, return_exceptions=True)
+
+    async def _expire(self) -> None:
+        def some() -> bool:
+            with self.station.engine.begin() as connection:
+                return records.expire(connection, self._retention)
+
+        while True:
+            await asyncio.sleep(min(max(self._retention / 4, 0.25), 60))
+            try:
+                while await asyncio.to_thread(some):
+                    await asyncio.sleep(0.01)
+            except Exception as error:
+                log.warning("Old changes cannot be removed: %r", getattr(error, "orig", error))
+
+
+def _finished(connection: Connection, ids: list[str]) -> list[Change]:
+    return records.find(connection, changes.c.id.in_(ids), changes.c.status != "pending")
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
