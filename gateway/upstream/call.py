@@ -17,6 +17,7 @@ class Call:
     confirmed: dict[str, Any] | None = None  # afterwards, the written row
     before_send: Callable[[], Awaitable[None]] | None = None  # awaited just before each write
     writes: int = 0
+    applied: bool = False  # one of the writes has succeeded
 
     def next_key(self) -> str | None:
         """A hand-written DAO may write several times, and each write needs a key of its own."""

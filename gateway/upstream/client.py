@@ -66,6 +66,8 @@ class Upstream:
                 break
             url = self.follow(reply, reply.headers["Location"])
         if 200 <= reply.status < 300 or (reply.status == 304 and not writing):
+            if call:
+                call.applied = True
             return reply
         raise failure_of(reply, writing=writing, redact=self.redact)
 
