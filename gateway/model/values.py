@@ -63,14 +63,19 @@ def python_type_of(type_: TypeEngine[Any]) -> type:
 
 def to_json(value: Any) -> Any:
     """A column's value as JSON holds it. Decimals stay, for the encoder to write exactly."""
+    kind = type(value)
+    if kind is float:
+        return value if math.isfinite(value) else str(Decimal(value))
+    if kind is Decimal:
+        return value if value.is_finite() else str(value)
+    if kind is str or kind is int or value is None:
+        return value
     if isinstance(value, enum.Enum):
         return value.name
-    if value is None or isinstance(value, str | int):
+    if isinstance(value, str | int):
         return value
-    if isinstance(value, Decimal):
-        return value if value.is_finite() else str(value)
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(Decimal(value))
+    if isinstance(value, Decimal | float):
+        return to_json(Decimal(value) if isinstance(value, Decimal) else float(value))
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
     if isinstance(value, dt.timedelta):

@@ -10,9 +10,9 @@ from gateway.catalog import ModelInfo
 from gateway.errors import ApiError
 from gateway.model.values import to_json
 from gateway.reads.plan import Link, Node
+from gateway.reads.records import Record
 from gateway.reads.runners import Result, Runner
 
-Record = dict[str, Any]
 # For the root class of each hierarchy: the relations that its records may hold, and their targets.
 Relations = dict[object, dict[str, object]]
 
@@ -47,8 +47,7 @@ class Fetch:
                 f"The answer would hold more than {self._max_rows} rows: ask for a smaller page "
                 "or fewer hints, or page through the relation by its own URL.",
             )
-        names = node.names
-        records = [dict(zip(names, row, strict=False)) for row in rows]
+        names, records = node.names, node.make_records(rows)
         for at, process in processors:
             if at < len(names):
                 _apply(process, names[at], records)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from gateway.reads.fetch import Record, Relations
+from gateway.reads.fetch import Relations
+from gateway.reads.records import Record
 
 
 def place(

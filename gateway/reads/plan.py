@@ -13,6 +13,7 @@ from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
 from gateway.model.values import python_type_of, storage_type
 from gateway.reads.fragments import Unshareable
 from gateway.reads.paging import resume_columns
+from gateway.reads.records import RecordMaker, record_maker
 from gateway.reads.runners import Statement
 from gateway.reads.selection import Rules, Selection
 from gateway.reads.shape import Shape
@@ -28,6 +29,7 @@ class Node:
     shape: Shape
     statement: Statement
     names: tuple[str, ...]
+    make_records: RecordMaker
     not_json: tuple[str, ...]  # the columns whose Python values JSON lacks
     key: Getter | None
     extra: Getter | None  # what the node's creator added: the parent's key, or a cursor's values
@@ -78,10 +80,19 @@ def _node(builder: Builder, shape: Shape, rows: Rows, extra: list[Any], instance
     model = shape.model
     columns = [getattr(model.cls, column.name) for column in shape.columns]
 
+    # An integer comes out the same with or without its type, so it need not be selected twice.
+    placed = [(raw(columns[at]), at) for at, c in enumerate(shape.columns) if _is_integer(c)]
+
+    def position_of(added: Any) -> int:
+        for known, at in placed:
+            if known.compare(added):
+                return at
+        placed.append((added, len(columns)))
+        columns.append(added.label(f"link_{len(columns)}"))
+        return len(columns) - 1
+
     def also(added: list[Any]) -> Getter | None:
-        start = len(columns)
-        columns.extend(column.label(f"link_{start + at}") for at, column in enumerate(added))
-        return itemgetter(*range(start, len(columns))) if added else None
+        return itemgetter(*map(position_of, added)) if added else None
 
     def link(relation: RelationInfo | None, below: Shape) -> Link:
         pointer = _integer_pointer(model, relation) if relation else None
@@ -102,7 +113,9 @@ def _node(builder: Builder, shape: Shape, rows: Rows, extra: list[Any], instance
         rows = rows.add_columns(model.cls).options(lazyload("*"))
     names = tuple(column.name for column in shape.columns)
     not_json = tuple(column.name for column in shape.columns if not _is_json(column))
-    return Node(shape, Statement(rows), names, not_json, key, extra_getter, links)
+    return Node(
+        shape, Statement(rows), names, record_maker(names), not_json, key, extra_getter, links
+    )
 
 
 def _integer_pointer(model: ModelInfo, relation: RelationInfo) -> Any:
@@ -120,6 +133,10 @@ def _integer_pointer(model: ModelInfo, relation: RelationInfo) -> Any:
             if all(isinstance(type_, types.Integer) for type_ in both):
                 return getattr(model.cls, attribute.key)
     return None
+
+
+def _is_integer(column: ColumnInfo) -> bool:
+    return isinstance(column.type, types.Integer)
 
 
 def _is_json(column: ColumnInfo) -> bool:

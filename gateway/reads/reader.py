@@ -7,11 +7,12 @@ from gateway.catalog import Access, ModelInfo
 from gateway.errors import ApiError
 from gateway.model.values import to_json
 from gateway.reads import paging
-from gateway.reads.fetch import Fetch, Record
+from gateway.reads.fetch import Fetch
 from gateway.reads.fragments import Fragment
 from gateway.reads.paging import Cursor, Window
 from gateway.reads.placement import place
 from gateway.reads.plan import Plan, plan_for
+from gateway.reads.records import Record
 from gateway.reads.runners import Result, Runner
 from gateway.reads.selection import Selection
 from gateway.reads.shape import Shape, key_shape
@@ -134,8 +135,9 @@ class Reader:
             values[f"key{at}"] = value
         if target.parent:
             above, _, (rows, _) = self._single(target.parent, key_shape(target.parent.model))
-            width = len(above.root.names)
-            for at, value in enumerate(rows[0][width : 2 * width]):
+            assert above.root.key is not None
+            key = above.root.key(rows[0])
+            for at, value in enumerate(key if len(above.root.names) > 1 else [key]):
                 values[f"parent{at}"] = value
         return plan, values
 

@@ -10,9 +10,9 @@ from pyramid.response import Response
 from gateway.catalog import Catalog
 from gateway.errors import ApiError
 from gateway.model.values import to_json
-from gateway.reads.fetch import Record
 from gateway.reads.paging import Window
 from gateway.reads.parameters import with_cursor
+from gateway.reads.records import Record
 from gateway.reads.shape import Hints, Shape, key_shape
 from gateway.reads.target import Target
 from gateway.web import etags, writes

@@ -10,9 +10,9 @@ import simplejson
 from gateway.catalog import ModelInfo
 from gateway.graph import JsonGuardProvider, JsonObject
 from gateway.model.values import to_json
-from gateway.reads.fetch import Record
 from gateway.reads.guards import guard_hints, guard_relation
 from gateway.reads.reader import Reader
+from gateway.reads.records import Record
 from gateway.reads.runners import DriverRunner, Runner, SessionRunner
 from gateway.reads.shape import Hints, Shape, cached_shape, resolve_shape
 from gateway.reads.target import RelationGuard
