@@ -8,8 +8,7 @@ import click
 
 from gateway.cli.project import Project, load
 from gateway.mirror.migrate import require_migrated
-from gateway.mirror.pull import Puller
-from gateway.mirror.pull_run import Outcome
+from gateway.mirror.pull import Outcome, Puller
 from gateway.upstream.remote import Remotes
 
 

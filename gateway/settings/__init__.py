@@ -9,11 +9,13 @@ from urllib.parse import quote
 
 from gateway.errors import ConfigError, shown, suggestion
 from gateway.settings import values
+from gateway.settings.upstream import UpstreamSettings
 
 T = TypeVar("T")
 
 _UPSTREAM_KEY = re.compile(r"gateway\.upstream\.([^.]+)\.(.+)")
 _PASSWORD_VARIABLE = re.compile(r"([^:/]+://[^:/@]*:)(\$\{\w+\})(@.*)")
+_INDENTED_KEY = re.compile(r"\n\s*((?:gateway|sqlalchemy)\.[\w.-]+)\s*=")
 _MIN_SECRET_BYTES = 32
 _MAX_LEASE_SECONDS = 20
 
@@ -87,6 +89,11 @@ class Settings:
         database: dict[str, str] = {}
         upstreams: dict[str, dict[str, str]] = {}
         for key, value in mapping.items():
+            if isinstance(value, str) and (swallowed := _INDENTED_KEY.search(value)):
+                raise ConfigError(
+                    f"{swallowed[1]} is indented, which makes it part of {key}: start its line "
+                    "at the margin"
+                )
             if key in KEYS:
                 group, name, parse = KEYS[key]
                 if text := _text(key, value):
@@ -144,6 +151,8 @@ def _is_meant_for_us(key: str) -> bool:
 
 
 def _check(settings: Settings) -> None:
+    for name, keys in settings.upstreams.items():
+        UpstreamSettings.parse(name, keys)
     jwt = settings.jwt
     if settings.auth == "jwt" and bool(jwt.secret) == bool(jwt.jwks_url):
         raise ConfigError(

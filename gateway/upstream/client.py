@@ -12,11 +12,11 @@ from yarl import URL
 
 from gateway.errors import UpstreamError
 from gateway.model.values import to_text
+from gateway.settings.upstream import UpstreamSettings
 from gateway.upstream.call import Call, current_call, request_id
 from gateway.upstream.credentials import Credentials
 from gateway.upstream.failures import failure_of
 from gateway.upstream.replies import Reply, is_sendable
-from gateway.upstream.settings import UpstreamSettings
 from gateway.upstream.transport import Transport
 
 _encode = msgspec.json.Encoder(decimal_format="number").encode

@@ -12,9 +12,9 @@ from collections.abc import Awaitable, Callable
 from urllib.parse import quote, quote_plus, urlencode
 
 from gateway.errors import UpstreamError
+from gateway.settings.upstream import UpstreamSettings
 from gateway.upstream.failures import failure_of
 from gateway.upstream.replies import Reply, is_sendable
-from gateway.upstream.settings import UpstreamSettings
 
 Post = Callable[[str, dict[str, str], bytes], Awaitable[Reply]]
 

@@ -8,13 +8,13 @@ from sqlalchemy import inspect
 
 from gateway.errors import ConfigError, UpstreamError, suggestion
 from gateway.session.dao import BaseDAO, implements
+from gateway.settings.upstream import UpstreamSettings
 from gateway.upstream.client import Upstream
 from gateway.upstream.dao import RestDAO
 from gateway.upstream.failures import GONE
 from gateway.upstream.paging import Listing, Recall
 from gateway.upstream.replies import Reply
 from gateway.upstream.resource import segments
-from gateway.upstream.settings import UpstreamSettings
 from gateway.upstream.shape import Row, Shape, dig, key_text, shape_of, shapes_of
 from gateway.upstream.templates import fill_params, fill_path, placeholders
 

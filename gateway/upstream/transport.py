@@ -7,8 +7,8 @@ import aiohttp
 from yarl import URL
 
 from gateway.errors import UpstreamError
+from gateway.settings.upstream import UpstreamSettings
 from gateway.upstream.replies import Reply
-from gateway.upstream.settings import UpstreamSettings
 
 # Under the idle time-out of common servers: a create that meets a connection which the server is
 # just closing would have an unknown outcome.

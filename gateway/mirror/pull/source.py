@@ -8,7 +8,7 @@ from sqlalchemy import Column, Engine, Table, select
 from sqlalchemy.exc import NoReferenceError
 
 from gateway.errors import UpstreamError
-from gateway.mirror.pull_scratch import Spool, scan
+from gateway.mirror.pull.scratch import Spool, scan
 from gateway.upstream.failures import GONE
 from gateway.upstream.paging import Page, Recall, Summary
 from gateway.upstream.remote import Remote

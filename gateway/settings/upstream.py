@@ -85,6 +85,8 @@ class UpstreamSettings:
                 valid = [*_PARSERS, f"header.{member or '<Name>'}", f"query.{member or '<name>'}"]
                 near = suggestion(key, set(valid) - {key}).replace(" '", f" '{prefix}")
                 raise ConfigError(f"{prefix}{key} is not a setting.{near}")
+            elif not text:
+                continue  # a blank value leaves the default
             elif group == "oauth":
                 parsed["oauth"][member] = _PARSERS[key](prefix + key, text)
             else:

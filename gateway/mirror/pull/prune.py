@@ -9,10 +9,10 @@ from typing import Any
 from sqlalchemy import Engine, select
 
 from gateway.errors import UpstreamError
-from gateway.mirror.pull_convert import label_of
-from gateway.mirror.pull_ledger import Ledger
-from gateway.mirror.pull_scratch import KeySet, Spool, scan, tokens_of
-from gateway.mirror.pull_source import in_parallel
+from gateway.mirror.pull.convert import label_of
+from gateway.mirror.pull.ledger import Ledger
+from gateway.mirror.pull.scratch import KeySet, Spool, scan, tokens_of
+from gateway.mirror.pull.source import in_parallel
 from gateway.mirror.upsert import batches_of
 from gateway.upstream.failures import patiently
 from gateway.upstream.remote import Remote

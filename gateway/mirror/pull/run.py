@@ -13,12 +13,12 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 
 from gateway.errors import GatewayError, UpstreamError
-from gateway.mirror.pull_convert import Misfit, convert, label_of
-from gateway.mirror.pull_cursor import Cursor
-from gateway.mirror.pull_ledger import ROWS_PER_WRITE, Ledger, Start
-from gateway.mirror.pull_prune import Pruning
-from gateway.mirror.pull_scratch import KeySet, Token, tokens_of
-from gateway.mirror.pull_source import Source, together
+from gateway.mirror.pull.convert import Misfit, convert, label_of
+from gateway.mirror.pull.cursor import Cursor
+from gateway.mirror.pull.ledger import ROWS_PER_WRITE, Ledger, Start
+from gateway.mirror.pull.prune import Pruning
+from gateway.mirror.pull.scratch import KeySet, Token, tokens_of
+from gateway.mirror.pull.source import Source, together
 from gateway.mirror.upsert import Refusal
 from gateway.upstream.paging import Page
 from gateway.upstream.remote import Remote

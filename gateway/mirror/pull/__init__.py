@@ -1,0 +1,6 @@
+"""Fills the mirror from the upstreams' listings, and keeps it fresh."""
+
+from gateway.mirror.pull.puller import Puller
+from gateway.mirror.pull.run import Outcome
+
+__all__ = ["Outcome", "Puller"]
