@@ -9,6 +9,7 @@ from sqlalchemy.orm import Mapper, Session
 from sqlalchemy.sql.compiler import SQLCompiler
 
 from gateway.database import add_sqlite_functions
+from gateway.reads import sqlite_rows
 
 Processor = Callable[[Any], Any]
 # The rows, and for each position that needs one, the function that makes its Python value.
@@ -105,7 +106,7 @@ class DriverRunner:
         if not self._holding:
             self._holding = True
             for sql in _BEGIN_SNAPSHOT[self._engine.dialect.driver]:
-                self._execute(sql, ())
+                self._execute(sql, (), reads=False)
 
     def run(self, statement: Statement, values: dict[str, Any]) -> Result:
         prepared = statement.prepared
@@ -128,11 +129,13 @@ class DriverRunner:
         finally:
             self._connection.close()
 
-    def _execute(self, sql: str, parameters: Any) -> Any:
-        dialect = self._engine.dialect
+    def _execute(self, sql: str, parameters: Any, *, reads: bool = True) -> Any:
+        dialect, cursor = self._engine.dialect, self._cursor
         try:
-            self._cursor.execute(sql, parameters)
-            return self._cursor.fetchall() if self._cursor.description else ()
+            cursor.execute(sql, parameters)
+            if not reads:
+                return ()
+            return sqlite_rows.fetch_all(cursor) if self.dialect == "sqlite" else cursor.fetchall()
         except dialect.loaded_dbapi.Error as error:
             if lost := dialect.is_disconnect(error, self._driver, None):
                 # The pool's other connections went down with this one.
