@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Literal
 
 from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
@@ -72,18 +72,17 @@ class Components:
                     )
             if model in nested:
                 self.schemas[f"{self.names[model]}.Nested"] = self._write(model, None)
-            self._add_query(model)
+            if visible.reads(model):
+                self._add_query(model)
 
     def schema(self, model: ModelInfo, suffix: str = "") -> Json:
         return ref("schemas", self.names[model] + suffix)
 
     def _read(self, model: ModelInfo) -> Json:
-        properties = {
-            member.name: self._value(member, "", storing=False)
-            for member in self._members(model)
-            if member.readable
-        }
-        always = [c.name for c in model.columns.values() if c.readable and not c.deferred]
+        members = self._members(model) if self._visible.reads(model) else model.key
+        shown = [member for member in members if member.readable]
+        properties = {member.name: self._value(member, "", storing=False) for member in shown}
+        always = [c.name for c in shown if isinstance(c, ColumnInfo) and not c.deferred]
         return {"type": "object", "properties": {**properties, "_id": _ROW_ID}, "required": always}
 
     def _list(self, model: ModelInfo) -> Json:
@@ -124,10 +123,12 @@ class Components:
             ]
         return schema
 
-    def _members(self, model: ModelInfo) -> Iterator[Member]:
-        yield from model.columns.values()
-        yield from model.derived.values()
-        yield from (relation for relation in self._visible.relations(model) if not relation.dynamic)
+    def _members(self, model: ModelInfo) -> list[Member]:
+        relations = [
+            relation for relation in self._visible.relations(model) if not relation.dynamic
+        ]
+        members: list[Member] = [*model.columns.values(), *model.derived.values(), *relations]
+        return [member for member in members if self._visible.tells_of(model, member)]
 
     def _value(self, member: Member, suffix: str, *, storing: bool) -> Json:
         if isinstance(member, ColumnInfo):

@@ -51,13 +51,15 @@ def _members(visible: Visible, model: ModelInfo) -> Json:
         stages = [a for a in ("create", "update") if visible.may_set(model, member, a)]
         return {"name": member.name, **details, "readable": member.readable, "writable": stages}
 
-    fields = [described(column, _column(column)) for column in model.columns.values()]
-    fields += [described(derived, _DERIVED) for derived in model.derived.values()]
-    relations = [described(r, _relation(visible, model, r)) for r in visible.relations(model)]
+    fields: dict[Member, Json] = {column: _column(column) for column in model.columns.values()}
+    fields |= dict.fromkeys(model.derived.values(), _DERIVED)
+    relations = {r: _relation(visible, model, r) for r in visible.relations(model)}
     return {
         "actions": visible.actions[model],
-        "fields": [field for field in fields if field["readable"] or field["writable"]],
-        "relations": [r for r in relations if r["readable"] or r["writable"]],
+        "fields": [described(*each) for each in fields.items() if visible.tells_of(model, each[0])],
+        "relations": [
+            described(*each) for each in relations.items() if visible.tells_of(model, each[0])
+        ],
     }
 
 

@@ -82,7 +82,9 @@ def schema_of(type_: TypeEngine[Any], *, storing: bool = False) -> Json:
         return {"type": "string", "enum": choices_of(type_)}
     schema = dict(_SCHEMAS[kind])
     if isinstance(stored, types.ARRAY) and (stored.dimensions or 1) == 1:
-        schema["items"] = or_null(schema_of(stored.item_type, storing=storing))
+        item = or_null(schema_of(stored.item_type, storing=storing))
+        # Unless the model says how many dimensions there are, any row may hold more.
+        schema["items"] = item if stored.dimensions else {"anyOf": [item, _SCHEMAS["array"]]}
     elif isinstance(stored, types.BigInteger) and not getattr(stored, "unsigned", False):
         schema["format"] = "int64"
     elif storing and kind == "text" and isinstance(stored, types.String) and stored.length:

@@ -11,10 +11,15 @@ Reads and writes whole object graphs.
 - Hints after a colon load relations: `/album@1:*artist,*tracks(*genre)`. `+name` adds a deferred \
 field. `-name` drops a field, even one that a schema here requires.
 - Each row is written once, with `_id`; elsewhere it is `{"_ref": n}`.
-- A key that is empty or holds any of `, / [ : '` goes in single quotes, with a quote doubled.
+- Steps may repeat while each lands on one row: `/album@1/artist/albums`.
 - Filters and orders reach through relations with a dot: `?artist.name_like=ac`.
 - A collection in a body replaces the members that the caller can see.
 """
+
+QUOTING = "A key that is empty or holds any of `, / [ : '` goes in single quotes, a quote doubled."
+
+ANY_REQUEST = {400, 401, 403, 404, 414, 503}
+ANY_WRITE = ANY_REQUEST | {409, 412, 413, 415, 422}
 
 _TEXT = {"type": "string"}
 _COUNT = {"type": "integer", "minimum": 0}
@@ -32,6 +37,15 @@ HEADER_PARAMETERS = {
     "Prefer": "`respond-async` answers 202 without waiting for the upstream.",
 }
 
+CODE = {"type": "string", "enum": list(STATUS_BY_CODE)}
+FIELD_ERRORS = {
+    "type": "array",
+    "items": {
+        "type": "object",
+        "properties": {"pointer": _TEXT, "detail": _TEXT},
+        "required": ["pointer", "detail"],
+    },
+}
 SCHEMAS: dict[str, Json] = {
     "gateway.Ref": {
         "description": "The row that has this `_id` in the same body.",
@@ -46,29 +60,12 @@ SCHEMAS: dict[str, Json] = {
         "properties": {
             "title": _TEXT,
             "status": {"type": "integer"},
-            "code": {"type": "string", "enum": list(STATUS_BY_CODE)},
+            "code": CODE,
             "detail": _TEXT,
-            "errors": {
-                "type": "array",
-                "items": {
-                    "type": "object",
-                    "properties": {"pointer": _TEXT, "detail": _TEXT},
-                    "required": ["pointer", "detail"],
-                },
-            },
+            "errors": FIELD_ERRORS,
         },
         "required": ["title", "status", "code", "detail"],
     },
-}
-CHANGE: Json = {
-    "description": "A write to mirrored resources, on its way to the upstream.",
-    "type": "object",
-    "properties": {
-        "id": _TEXT,
-        "status": {"type": "string", "enum": ["pending", "done", "failed", "unknown"]},
-        "operations": {"type": "array", "items": {"type": "object", "additionalProperties": True}},
-    },
-    "required": ["id", "status", "operations"],
 }
 
 

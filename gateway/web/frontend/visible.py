@@ -22,16 +22,12 @@ class Visible:
     @classmethod
     def to(cls, access: Access, catalog: Catalog) -> "Visible":
         models = (member for model in catalog.resources.values() for member in model.family())
-        rights = {
-            model: tuple(a for a in _offered(model) if access.allows(model, a))
-            for model in models
-            if access.allows(model, "read")
-        }
+        rights = {model: actions for model in models if (actions := _rights(access, model))}
         return cls(catalog, tuple(rights.items()))
 
     @cached_property
     def actions(self) -> dict[ModelInfo, tuple[Action, ...]]:
-        """What the caller may do with each model that they may read."""
+        """What the caller may do with each model that they may know of."""
         return dict(self.rights)
 
     @cached_property
@@ -48,6 +44,14 @@ class Visible:
     def mirrored(self) -> bool:
         return any(model.mirrored for model in self.actions)
 
+    def reads(self, model: ModelInfo) -> bool:
+        return "read" in self.actions.get(model, ())
+
+    def tells_of(self, model: ModelInfo, member: Member) -> bool:
+        """A caller who can only create a row learns what they can set, and its key."""
+        is_shown = member.readable and (self.reads(model) or member in model.key)
+        return is_shown or any(self.may_set(model, member, a) for a in ("create", "update"))
+
     def subtypes(self, model: ModelInfo) -> dict[str, ModelInfo]:
         """The classes that derive from a model, by polymorphic identity."""
         return {
@@ -62,7 +66,7 @@ class Visible:
         return [
             relation
             for relation in model.relations.values()
-            if relation.target in self.actions and relation.target in self.homes
+            if self.reads(relation.target) and relation.target in self.homes
         ]
 
     def may_set(self, model: ModelInfo, member: Member, action: Action) -> bool:
@@ -84,5 +88,11 @@ def foreign_key(model: ModelInfo, relation: RelationInfo) -> list[str]:
     ]
 
 
-def _offered(model: ModelInfo) -> tuple[Action, ...]:
-    return ("read",) if model.read_only else get_args(Action)
+def _rights(access: Access, model: ModelInfo) -> tuple[Action, ...]:
+    offered: tuple[Action, ...] = ("read",) if model.read_only else get_args(Action)
+    allowed = tuple(action for action in offered if access.allows(model, action))
+    if "read" in allowed:
+        return allowed
+    # What a caller cannot read stays out of sight, unless a policy invites them to add to it.
+    is_invited = any(policy.create is not None for policy in model.policies)
+    return ("create",) if is_invited and "create" in allowed else ()

@@ -93,6 +93,13 @@ class Hose(Tool):
     metres = sa.Column(sa.Integer)
 
 
+class Mower(Tool):
+    __tablename__ = "mower"
+    __mapper_args__ = {"polymorphic_identity": "mower"}
+    id = sa.Column(sa.ForeignKey("tool.id"), primary_key=True)
+    watts = sa.Column(sa.Integer)
+
+
 def odd_model(table, **attributes):
     return type(f"Odd{len(Base.registry.mappers)}", (Base,), {"__tablename__": table, **attributes})
 
@@ -148,6 +155,7 @@ def populate(url):
         pear = Plant(id=2, name="Pear", bed=bed, stock=quince, traits={"_ref": 1})
         session.add_all([pear, Plant(id=3, name=SCRIPT), Hose(id=1, metres=25), OtherLabels(id=1)])
         session.add_all(Plant(id=100 + n, name=f"Seedling {n:02}") for n in range(60))
+        session.add(Mower(id=2, watts=900))
         session.add_all(Labels(code=key) for key in ODD_KEYS)
         session.add(Packet(**{"lot no.": "a/b,'c'", "箱": 1, "page": 7, "the plant (1)": quince}))
     engine.dispose()

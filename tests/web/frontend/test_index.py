@@ -41,7 +41,7 @@ def hosted(url, configure, prefix=None):
 
 def test_every_listed_url_answers(app):
     listed = resources(app)
-    assert len(listed) == 6
+    assert len(listed) == 7
     for resource in listed.values():
         assert "items" in app.get(resource["url"], headers=token("someone")).json
 
@@ -58,7 +58,7 @@ def test_fields_and_relations_are_described(app):
     assert fields["grade"]["writable"] == []
     assert (fields["vault_code"]["readable"], fields["vault_code"]["filters"]) == (False, [])
     assert by_name(plant["relations"])["bed"]["fields"] == ["bed_id"]
-    (hose,) = resources(app)["tool"]["subtypes"]
+    hose, _ = resources(app)["tool"]["subtypes"]
     assert (hose["identity"], list(by_name(hose["fields"]))) == ("hose", ["id", "kind", "metres"])
 
 

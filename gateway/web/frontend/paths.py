@@ -1,0 +1,198 @@
+"""The paths of the OpenAPI document: every list, row and drilldown that a caller may use."""
+
+from dataclasses import dataclass, replace
+
+from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
+from gateway.reads.route import Hint, spell_hints, spell_name
+from gateway.web.frontend import protocol
+from gateway.web.frontend.change_paths import CHANGE
+from gateway.web.frontend.components import Components, identifiers, operand_schema
+from gateway.web.frontend.kinds import Json
+from gateway.web.frontend.protocol import ANY_REQUEST, ANY_WRITE, answer, content, problems, ref
+from gateway.web.frontend.visible import Visible
+
+
+@dataclass(frozen=True)
+class _Place:
+    """A path, and what it leads to."""
+
+    path: str
+    model: ModelInfo
+    tag: str
+    identifier: str
+    label: str
+    parameters: tuple[Json, ...] = ()
+
+    def item(self, operations: Json) -> dict[str, Json]:
+        shared = {"parameters": self.parameters} if self.parameters else {}
+        return {self.path: {**shared, **operations}}
+
+    def heading(self, verb: str) -> Json:
+        return {
+            "operationId": f"{verb}.{self.identifier}",
+            "summary": f"{verb.title()} {self.label}",
+            "tags": [self.tag],
+        }
+
+    def one(self, qualifier: str = "") -> "_Place":
+        """A row of this list. `qualifier` sets its key apart from the parent's of the same name."""
+        taken = [parameter["name"] for parameter in self.parameters]
+        own = (f"{qualifier}_{c.name}" if c.name in taken else c.name for c in self.model.key)
+        names = identifiers([*taken, *own])[len(taken) :]
+        key = map(_key_parameter, names, self.model.key)
+        path = f"{self.path}@" + ",".join(f"{{{name}}}" for name in names)
+        return replace(self, path=path, parameters=(*self.parameters, *key))
+
+    def below(self, relation: RelationInfo, identifier: str) -> "_Place":
+        return replace(
+            self,
+            path=f"{self.path}/{spell_name(relation.name)}",
+            model=relation.target,
+            identifier=f"{self.identifier}.{identifier}",
+            label=f"{relation.name} of one {self.label}",
+        )
+
+    def hinted(self, example: str) -> "_Place":
+        name = identifiers([*(parameter["name"] for parameter in self.parameters), "hints"])[-1]
+        described = {
+            "description": "What to load: `*relation(*nested),+field`.",
+            "example": example,
+        }
+        parameter = _path_parameter(name, {"type": "string", "pattern": "^[*+!]"}) | described
+        return replace(
+            self,
+            path=f"{self.path}:{{{name}}}",
+            identifier=f"hinted-{self.identifier}",
+            label=f"{self.label}, with related rows",
+            parameters=(*self.parameters, parameter),
+        )
+
+
+class Paths:
+    def __init__(self, visible: Visible, components: Components) -> None:
+        self._visible = visible
+        self._components = components
+
+    def all(self) -> dict[str, Json]:
+        paths: dict[str, Json] = {}
+        for name, model in self._visible.resources.items():
+            path, identifier = f"/{spell_name(name)}", self._components.names[model]
+            paths |= self._paths_from(_Place(path, model, name, identifier, name))
+            for identity, heir in self._visible.subtypes(model).items():
+                cast = f"{identifier}-as-{self._components.names[heir]}"
+                label = f"{name}!{identity}"
+                place = _Place(f"{path}!{spell_name(identity)}", heir, name, cast, label)
+                paths |= self._paths_from(place)
+        return paths
+
+    def _paths_from(self, place: _Place) -> dict[str, Json]:
+        model = place.model
+        if not self._visible.reads(model):
+            return place.item(self._create(place))
+        paths = place.item(self._list(place) | self._create(place))
+        if model.keyless:
+            return paths
+        row = place.one()
+        paths |= row.item(self._get(row) | self._change(row, patch="update", post="save"))
+        relations = [relation for relation in self._visible.relations(model) if relation.readable]
+        if loadable := [Hint("*", relation.name) for relation in relations if not relation.dynamic]:
+            for plain, read in ((place, self._list), (row, self._get)):
+                hinted = plain.hinted(spell_hints((loadable[0],)))
+                paths |= hinted.item(read(hinted))
+        for relation, name in zip(relations, identifiers(r.name for r in relations), strict=True):
+            paths |= self._drilldown(row.below(relation, name), relation)
+        return paths
+
+    def _drilldown(self, place: _Place, relation: RelationInfo) -> dict[str, Json]:
+        paths = {}
+        if relation.many:
+            paths = place.item(
+                self._list(place) | (self._create(place) if relation.writable else {})
+            )
+            if place.model.keyless:
+                return paths
+            place = place.one(relation.name)
+        return paths | place.item(self._get(place) | self._change(place, patch="update"))
+
+    def _list(self, place: _Place) -> Json:
+        rows = answer("The rows.", self._components.schema(place.model, ".List"), "Link")
+        paging = [ref("parameters", name) for name in protocol.LIST_PARAMETERS]
+        operation = {
+            **place.heading("list"),
+            "parameters": paging + self._components.query[place.model],
+            "responses": {"200": rows, **problems(ANY_REQUEST)},
+        }
+        return {"get": operation}
+
+    def _get(self, place: _Place) -> Json:
+        operation = {
+            **place.heading("get"),
+            "parameters": [ref("parameters", "If-None-Match")],
+            "responses": {
+                "200": answer("The row.", self._one(place.model), "ETag"),
+                "304": answer("The row has not changed."),
+                **problems(ANY_REQUEST),
+            },
+        }
+        return {"get": operation}
+
+    def _create(self, place: _Place) -> Json:
+        model = place.model
+        if "create" not in self._visible.actions[model]:
+            return {}
+        new = self._components.schema(model, ".Create")
+        body = {"anyOf": [new, _envelope(model, new), {"type": "array", "items": new}]}
+        made = {"anyOf": [self._one(model), self._components.schema(model, ".List")]}
+        created = answer("The new row, or for an array the list.", made, "Location", "ETag")
+        return {"post": self._write(place.heading("create"), {"201": created}, body)}
+
+    def _change(self, place: _Place, **verbs: str) -> Json:
+        """`verbs` names the operation of each method that updates."""
+        model, operations = place.model, {}
+        if "update" in self._visible.actions[model]:
+            changes = self._components.schema(model, ".Update")
+            body = {"anyOf": [changes, _envelope(model, changes)]}
+            saved = {"200": answer("The row as saved.", self._one(model), "ETag")}
+            for method, verb in verbs.items():
+                operations[method] = self._write(place.heading(verb), saved, body, "If-Match")
+        if "delete" in self._visible.actions[model]:
+            gone = {"204": answer("The row itself is deleted, by whichever path.")}
+            operations["delete"] = self._write(place.heading("delete"), gone, None, "If-Match")
+        return operations
+
+    def _write(self, heading: Json, done: Json, body: Json | None, *headers: str) -> Json:
+        responses = done | problems(ANY_WRITE)
+        # Any graph may lead to a mirrored row.
+        if self._visible.mirrored:
+            headers += ("Idempotency-Key", "Prefer")
+            responses |= {"202": answer("Stored, and not yet confirmed.", CHANGE, "Location")}
+            responses |= problems({502})
+        return {
+            **heading,
+            "parameters": [ref("parameters", name) for name in headers],
+            **({"requestBody": {"required": True, **content(body)}} if body else {}),
+            "responses": dict(sorted(responses.items())),
+        }
+
+    def _one(self, model: ModelInfo) -> Json:
+        return _envelope(model, self._components.schema(model))
+
+
+def _envelope(model: ModelInfo, row: Json) -> Json:
+    return {
+        "type": "object",
+        "properties": {model.name: row},
+        "required": [model.name],
+        "additionalProperties": False,
+    }
+
+
+def _path_parameter(name: str, schema: Json) -> Json:
+    return {"name": name, "in": "path", "required": True, "schema": schema}
+
+
+def _key_parameter(name: str, column: ColumnInfo) -> Json:
+    parameter = _path_parameter(name, operand_schema(column))
+    if parameter["schema"].get("type") == "string":
+        parameter["description"] = protocol.QUOTING
+    return parameter
