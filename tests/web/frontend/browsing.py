@@ -35,3 +35,11 @@ def watched_page(browser, **options):
         page.on("console", on_console)
         yield page
     assert faults == []
+
+
+def field(page, name):
+    return page.locator(".drawer").get_by_label(name, exact=True)
+
+
+def press(page, name):
+    page.locator("dialog[open]").last.get_by_role("button", name=name, exact=True).click()

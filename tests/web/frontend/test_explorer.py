@@ -1,16 +1,23 @@
 import json
 import os
 import re
-import subprocess
 
-from playwright.sync_api import expect
+import pytest
+from playwright.sync_api import Error, expect
 
 from tests.support import needs
-from tests.web.frontend import models
+from tests.web.frontend import models, node
 
 
 def column(page, number):
     return page.locator(f"tbody td:nth-child({number})")
+
+
+def pasted(line, folder=None):
+    """What a shell prints for a line that was copied from the page."""
+    needs.program("curl")
+    environment = {**os.environ, "TOKEN": models.bearer(), "no_proxy": "*"}
+    return node.output(line, shell=True, env=environment, cwd=folder)
 
 
 def test_a_newcomer_enters_a_token_and_browses(page, garden):
@@ -92,12 +99,24 @@ def test_ticks_build_hints_and_a_curl_line_that_runs(page, explore):
     line = page.evaluate("navigator.clipboard.readText()")
     assert models.bearer()[:20] not in line
 
-    needs.program("curl")
-    environment = {**os.environ, "TOKEN": models.bearer(), "no_proxy": "*"}
-    output = subprocess.run(line, shell=True, env=environment, capture_output=True).stdout
-    assert json.loads(output)["items"][0]["the plant (1)"]["bed"]["name"] == "South wall"
+    assert json.loads(pasted(line))["items"][0]["the plant (1)"]["bed"]["name"] == "South wall"
     page.get_by_role("checkbox", name="bed bed").uncheck()
     expect(page.locator(".url")).to_contain_text(":*'the%20plant%20(1)'?")
+
+
+def test_the_first_page_gives_lines_that_run(page, explore, tmp_path):
+    explore("/")
+    expect(page.locator(".recipes code")).to_have_count(3)
+    save, script, _ = page.locator(".recipes code").all_text_contents()
+    (tmp_path / "read.mjs").write_text(script, encoding="utf-8")
+    assert "Quince" in pasted(f"{save}\n{needs.program('node')} read.mjs", tmp_path)
+
+
+def test_the_security_policy_would_stop_markup(browser, garden):
+    with browser.new_page() as page:
+        page.goto(f"{garden}/_explorer")
+        with pytest.raises(Error, match="TrustedHTML"):
+            page.evaluate("text => { document.body.innerHTML = text }", models.SCRIPT)
 
 
 def test_a_script_tag_stays_text(page, explore):

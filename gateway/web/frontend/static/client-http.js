@@ -73,7 +73,7 @@ export class Client {
       const current = reply && parse(reply.text);
       if (current?.status === "done") return current;
       if (current && current.status !== "pending") {
-        throw refusal(current.error.status, { ...current.error, change: current });
+        throw refusal(current.error?.status ?? 502, { ...current.error, change: current });
       }
       await pause(delay, signal);
     }

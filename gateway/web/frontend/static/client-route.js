@@ -1,5 +1,6 @@
 // A place in the API, a list or one row, and what can be done there.
 
+import { GatewayError } from "./client-errors.js";
 import { decode, encode } from "./client-graph.js";
 import { parse } from "./client-json.js";
 import { urlHints, urlKey, urlName, urlQuery } from "./client-url.js";
@@ -63,9 +64,9 @@ class Route {
   }
 
   async save(graph, options = {}) {
-    const ifMatch = "ifMatch" in options ? options.ifMatch : this.#keyed && etagOf(graph);
-    const body = encode(graph, await this.#shape(options));
-    const reply = await this.#write("POST", body, { ...options, ifMatch });
+    const { isRow, ...shape } = await this.#shape(options);
+    const ifMatch = "ifMatch" in options ? options.ifMatch : isRow && etagOf(graph);
+    const reply = await this.#write("POST", encode(graph, shape), { ...options, ifMatch });
     return reply.change ?? this.#rowsOf(reply, options);
   }
 
@@ -87,7 +88,9 @@ class Route {
     if (wait !== true) return { change };
     await this.#client.wait(change, { signal });
     // The same Idempotency-Key writes nothing, and gets the answer that the write has by now.
-    return send();
+    const outcome = await send();
+    if (outcome.status !== 202) return outcome;
+    throw new GatewayError(`Change ${change.id} is done, but its rows could not be read`);
   }
 
   async #rowsOf(reply, options) {
@@ -102,12 +105,14 @@ class Route {
 
   async #shape({ signal }) {
     const schema = await this.#client.schema({ signal });
-    const resource = this.#names.reduce((name, step) => {
-      const owner = schema.resources.find((candidate) => candidate.name === name);
+    const [first, ...steps] = this.#names;
+    let last = { resource: first, many: true };
+    for (const step of steps) {
+      const owner = schema.resources.find((candidate) => candidate.name === last?.resource);
       const relations = owner ? [owner, ...owner.subtypes].flatMap((type) => type.relations) : [];
-      return relations.find((relation) => relation.name === step)?.resource;
-    });
-    return { schema, resource };
+      last = relations.find((relation) => relation.name === step);
+    }
+    return { schema, resource: last?.resource, isRow: this.#keyed || last?.many === false };
   }
 }
 

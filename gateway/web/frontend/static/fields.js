@@ -28,14 +28,14 @@ export function fieldsView(resource) {
 }
 
 /** A titled table, or nothing if it has no rows. */
-export function listing(title, headings, rows) {
+export function listing(title, headings, rows, note) {
   if (!rows.length) return null;
   const table = h(
     "table.grid",
     h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)))),
     h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))))),
   );
-  return h("section.listing", h("h2", title), h("div", table));
+  return h("section.listing", h("h2", title), h("div.frame", table), note && h("p", note));
 }
 
 function traits(resource, field) {

@@ -51,6 +51,6 @@ export function ago(seconds) {
 export function resourceTags({ upstream, actions }) {
   return [
     upstream && h("span.tag.accent", `mirror of ${upstream}`),
-    actions.length === 1 && h("span.tag", "read-only"),
+    actions.length === 1 && h("span.tag", `${actions[0]}-only`),
   ];
 }

@@ -5,18 +5,20 @@ import { h, icon } from "./dom.js";
 import { notice, reload } from "./feedback.js";
 import { counted, resourceTags } from "./format.js";
 import { hrefOf } from "./place.js";
+import { curlLine, snippet } from "./request.js";
 
 export function overviewPage({ resources, links }) {
   const outward = (href, text, onclick) => h("a.button", { href, onclick }, text, icon("link"));
+  const openapi = outward(links.openapi, "OpenAPI", downloadWithToken);
   return [
     h(
       "header.page-header",
       h("h1", "Resources"),
       h("code.muted", api.url),
-      h("div.actions", outward(links.openapi, "OpenAPI", downloadWithToken), outward(links.client, "JavaScript client")),
+      h("div.actions", openapi, outward(links.client, "JavaScript client")),
     ),
     resources.length
-      ? h("div.page-body", h("div.cards", resources.map(card)))
+      ? h("div.page-body", h("div.cards", resources.map(card)), recipes(resources))
       : notice("table", "Nothing to show", "This API has no resource that you may read."),
   ];
 }
@@ -30,6 +32,35 @@ async function downloadWithToken(event) {
   const href = URL.createObjectURL(new Blob([reply.text], { type: "application/json" }));
   h("a", { href, download: "openapi.json" }).click();
   URL.revokeObjectURL(href);
+}
+
+/** Lines to paste, about a resource of this very API. */
+function recipes(resources) {
+  const readable = resources.filter(({ actions }) => actions.includes("read"));
+  const loadable = ({ relations }) => relations.find((each) => each.readable && !each.dynamic);
+  const resource = readable.find(loadable) ?? readable[0];
+  if (!resource) return null;
+  const relation = loadable(resource)?.name;
+  const include = relation ? `include: { ${JSON.stringify(relation)}: true }, ` : "";
+  const options = currentToken() ? ", { token: process.env.TOKEN }" : "";
+  const script = [
+    'import { Client } from "./client.mjs";',
+    `const api = new Client(${JSON.stringify(api.url)}${options});`,
+    `const route = api.from(${JSON.stringify(resource.name)});`,
+    `const { items } = await route.list({ ${include}pageSize: 10 });`,
+    "console.log(items);",
+  ];
+  const save = (path, file) => `${curlLine(api.url + path)} -o ${file}`;
+  const client = [save("/_client.js", "client.mjs"), save("/_client.d.ts", "client.d.mts")];
+  const types = [save("/_openapi.json", "api.json"), "npx openapi-typescript api.json -o api.d.ts"];
+  const recipe = (mark, label, lines) => snippet(mark, h("code", lines.join("\n")), label);
+  return h(
+    "section.listing.recipes",
+    h("h2", "From your code"),
+    recipe("Client", "Copy the commands that save the client", client),
+    recipe("Read", "Copy the script", script),
+    recipe("Types", "Copy the commands that make types", types),
+  );
 }
 
 function card(resource) {

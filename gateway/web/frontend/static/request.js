@@ -17,7 +17,6 @@ export function requestPanel({ schema, resource, place, url, reply, milliseconds
   const text = reply.text ?? JSON.stringify(reply.error.problem ?? {});
   const status = reply.status ?? reply.error.status;
   const address = h("code.url", breakable(url.slice(location.origin.length)));
-  const curl = h("code.curl", breakable(curlLine(url)));
   const json = h("pre.json", { tabindex: 0, "aria-label": "JSON answer" }, highlighted(text));
   const ticks = relationTicks(schema, resource, place.include, []);
   const cost = `${Math.round(milliseconds)} ms · ${(new Blob([text]).size / 1000).toFixed(1)} kB`;
@@ -28,8 +27,8 @@ export function requestPanel({ schema, resource, place, url, reply, milliseconds
     h(
       "section",
       h("header", h("h2", "Request")),
-      h("div.snippet", h("b", "GET"), address, copyButton("Copy URL", address, url)),
-      h("div.snippet", h("b", "$"), curl, copyButton("Copy curl line", curl)),
+      snippet("GET", address, "Copy URL", url),
+      snippet("$", h("code", breakable(curlLine(url))), "Copy curl line"),
     ),
     status &&
       h(
@@ -46,11 +45,15 @@ export function requestPanel({ schema, resource, place, url, reply, milliseconds
   );
 }
 
+export function snippet(mark, code, label, text) {
+  return h("div.snippet", h("b", mark), code, copyButton(label, code, text));
+}
+
 function breakable(text) {
   return text.split(/(?=[?&*])/).map((piece) => [h("wbr"), piece]);
 }
 
-function curlLine(url) {
+export function curlLine(url) {
   // The line is for sharing, so it names the token and does not hold it.
   const authorization = currentToken() ? ' -H "Authorization: Bearer $TOKEN"' : "";
   return `curl${authorization} '${url.replaceAll("'", "%27")}'`;

@@ -16,6 +16,10 @@ let showsRequest = true;
 export async function resourcePage(schema, place, signal) {
   const { route, resource } = resolve(schema, place.steps);
   if (place.tab === "fields") return [heading(resource, place), fieldsView(resource)];
+  if (!resource.actions.includes("read")) {
+    const text = `You may add rows to ${resource.name}, but not read them.`;
+    return [heading(resource, place), notice("key", "The rows are not shown to you", text)];
+  }
 
   const [sortField, direction] = place.sort || [];
   const url = route.url({

@@ -9,6 +9,7 @@ import { ago } from "./format.js";
 import { hrefOf } from "./place.js";
 
 const REFRESH_MS = 5000;
+const PULL_TONES = { ok: "good", waiting: "warn", failed: "bad" };
 const UNFINISHED = {
   pending: { tone: "accent", meaning: "Stored, and on the way to an upstream" },
   failed: { tone: "bad", meaning: "Refused by an upstream" },
@@ -22,7 +23,9 @@ export async function statusPage(schema, place, signal) {
 
   async function refresh() {
     const names = schema.links.changes ? Object.keys(UNFINISHED) : [];
-    const lists = names.map((name) => read(`/_changes?status=${name}`));
+    // A caller with no token has no list of changes, and may still see the mirrors.
+    const none = (error) => (error.status === 401 ? { items: [] } : Promise.reject(error));
+    const lists = names.map((name) => read(`/_changes?status=${name}`).catch(none));
     const { tag, content } = await Promise.all([read("/_ready"), ...lists]).then(
       ([ready, ...changes]) => ({
         tag: h(`span.tag.${ready.status === "ready" ? "good" : "warn"}`, ready.status),
@@ -56,23 +59,31 @@ function report(ready, lists) {
   });
   const mirrors = Map.groupBy(Object.entries(ready.resources ?? {}), ([, each]) => each.upstream);
   const changes = lists.flatMap(({ items }) => items);
+  // Only an operator is told the counts, and the changes of other callers.
+  const title = ready.changes ? "Changes" : "Your changes";
+  const headings = ["Status", "Made", "Operations", "Cause", "Id"];
+  const remedy = [h("code", "gateway changes"), " retries or discards a change by its id."];
   return [
     h("div.cards.tallies", tallies),
     Array.from(mirrors, ([upstream, resources]) =>
-      listing(`Upstream ${upstream}`, ["Resource", "Last pull", "State"], resources.map(mirrorRow)),
+      listing(
+        ["Upstream ", h("span.tag.accent", upstream)],
+        ["Resource", "Last pull", "State"],
+        resources.map(mirrorRow),
+      ),
     ),
-    listing("Changes", ["Status", "Made", "Operations", "Cause", "Id"], changes.map(changeRow)) ??
-      h("section.listing", h("h2", "Changes"), h("p.muted", "Every change has been confirmed.")),
+    listing(title, headings, changes.map(changeRow), remedy) ??
+      h("section.listing", h("h2", title), h("p", "None is pending, failed or unknown.")),
   ];
 }
 
 function mirrorRow([name, { age, failed, rejected, error }]) {
-  const [tone, state] = failed ? ["bad", "failed"] : age === null ? ["warn", "waiting"] : ["good", "ok"];
+  const state = failed ? "failed" : age === null ? "waiting" : "ok";
   return [
     h("a", { href: hrefOf({ steps: [{ name }] }), "data-focus": `mirror ${name}` }, h("b", name)),
     age === null ? h("span.absent", "never") : ago(age),
     [
-      h(`span.tag.${tone}`, state),
+      h(`span.tag.${PULL_TONES[state]}`, state),
       rejected > 0 && h("span.tag.warn", `${rejected} rejected`),
       error && h("div.wraps.muted", error),
     ],
