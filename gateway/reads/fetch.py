@@ -44,8 +44,9 @@ class Fetch:
         if self._seen > self._max_rows:
             raise ApiError(
                 "limit_exceeded",
-                f"The answer would hold more than {self._max_rows} rows: ask for a smaller page "
-                "or fewer hints, or page through the relation by its own URL.",
+                f"The answer would hold more than {self._max_rows} rows "
+                "(gateway.limit.response_rows): ask for a smaller page or fewer hints, or page "
+                "through the relation by its own URL.",
             )
         names, records = node.names, node.make_records(rows)
         for at, process in processors:

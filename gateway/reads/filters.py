@@ -81,7 +81,9 @@ def operand(filter_: Filter, name: str, text: str, max_length: int) -> tuple[Fil
         items = split_list(text) if text else []
         if len(items) > max_length:
             raise ApiError(
-                "limit_exceeded", f"{shown(name)} may list {max_length} values, not {len(items)}."
+                "limit_exceeded",
+                f"{shown(name)} may list {max_length} values (gateway.limit.in_length), "
+                f"not {len(items)}.",
             )
         return filter_, [convert(item) for item in items]
     except InvalidValue as error:

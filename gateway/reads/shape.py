@@ -54,9 +54,11 @@ def _check_size(hints: Hints, max_depth: int, max_count: int) -> None:
         count += sum(hint.sigil != "-" for hint in hints)
         hints = tuple(nested for hint in hints for nested in hint.nested)
     if depth > max_depth:
-        raise ApiError("limit_exceeded", f"Hints may be nested {max_depth} deep, not {depth}.")
+        limit = f"{max_depth} deep (gateway.limit.hint_depth)"
+        raise ApiError("limit_exceeded", f"Hints may be nested {limit}, not {depth}.")
     if count > max_count:
-        raise ApiError("limit_exceeded", f"A URL may hold {max_count} hints, not {count}.")
+        limit = f"{max_count} hints (gateway.limit.hint_count)"
+        raise ApiError("limit_exceeded", f"A URL may hold {limit}, not {count}.")
 
 
 def merged(hints: Hints) -> dict[str | None, Hint]:

@@ -70,7 +70,7 @@ def follow(
 ) -> list[Target]:
     """The target of each step. The caller must be able to read all but the last."""
     if len(steps) > limits.hint_depth + 1:
-        raise ApiError("limit_exceeded", f"A path may follow {limits.hint_depth} relations.")
+        raise _too_far("path", limits)
     targets = [_narrowed(Target(model), steps[0], caller)]
     for step in steps[1:]:
         parent = targets[-1]
@@ -113,7 +113,7 @@ def apply_parameters(
     check_count(sum(map(len, paths)), limits)
     for path in paths:
         if len(path) > limits.hint_depth:
-            raise ApiError("limit_exceeded", f"A name may follow {limits.hint_depth} relations.")
+            raise _too_far("name", limits)
         for owner, relation in zip((model, *(r.target for r in path)), path, strict=False):
             if guard:
                 guard(owner, relation)
@@ -124,7 +124,7 @@ def check_count(terms: int, limits: Limits) -> None:
         raise ApiError(
             "limit_exceeded",
             f"A URL may hold {limits.hint_count} filters and orders, and they may follow as many "
-            f"relations, not {terms}.",
+            f"relations (gateway.limit.hint_count), not {terms}.",
         )
 
 
@@ -153,3 +153,8 @@ def _key(model: ModelInfo, parts: tuple[str, ...]) -> tuple[Any, ...]:
         return tuple([c.convert_operand(part) for c, part in zip(model.key, parts, strict=True)])
     except InvalidValue as error:
         raise ApiError("not_found", f"No {model.name!r} has such a key: {error}") from None
+
+
+def _too_far(what: str, limits: Limits) -> ApiError:
+    limit = f"{limits.hint_depth} relations (gateway.limit.hint_depth)"
+    return ApiError("limit_exceeded", f"A {what} may follow {limit}.")
