@@ -6,20 +6,20 @@ from typing import Any
 import click
 from sqlalchemy import URL
 
+import gateway
 from gateway.cli import logs
+from gateway.cli.loader import DEFAULT_HOST, DEFAULT_PORT, application, server_section
 from gateway.errors import ConfigError
-from gateway.settings import values
-from gateway.settings.ini import Ini, make_importable
+from gateway.settings.ini import Ini
 
 _SQLITE_HEADER = b"SQLite format 3\x00"
 _SQLITE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
-_DEFAULT_HOST, _DEFAULT_PORT = "127.0.0.1", 6543
 
 
 @click.command("serve")
 @click.argument("target")
 @click.option("--port", type=click.IntRange(0, 65535), help="Default: the ini's, or 6543.")
-@click.option("--write", is_flag=True, help="Let callers change a database that has no ini.")
+@click.option("--write", is_flag=True, help="Let callers change the database.")
 def command(target: str, port: int | None, write: bool) -> None:
     """Serve an ini file, a SQLite file or a database URL.
 
@@ -29,32 +29,14 @@ def command(target: str, port: int | None, write: bool) -> None:
 
     url = _database_url(target)
     ini = None if url else Ini(target)
-    settings: dict[str, Any]
-    if ini is None:
-        settings = {"sqlalchemy.url": url, "gateway.auth": "none", "gateway.read_only": not write}
-    else:
-        settings = ini.app_settings()
-        make_importable(ini.path.parent)
     options = _server_options(ini, port)
     logs.configure(ini)
-    factory = _factory(settings.pop("use", "call:gateway:main"))
-    app = factory(
-        {"here": str(ini.path.parent), "__file__": str(ini.path)} if ini else {}, **settings
-    )
+    if ini is None:
+        settings = {"sqlalchemy.url": url, "gateway.auth": "none", "gateway.read_only": not write}
+        app = gateway.main({}, **settings)
+    else:
+        app = application(ini, {"gateway.read_only": False} if write else {})
     server.serve(app, options, announce=click.echo)
-
-
-def _factory(use: str) -> Any:
-    """The ini may name an application of the user's own that includes the gateway."""
-    from paste.deploy.loadwsgi import APP, loadcontext
-
-    try:
-        return loadcontext(APP, use).object
-    except (ImportError, LookupError, AttributeError) as error:
-        raise ConfigError(
-            f"[app:main] has use = {use}, which cannot be loaded ({error}): "
-            "write use = call:gateway:main"
-        ) from None
 
 
 def _database_url(target: str) -> str | URL | None:
@@ -77,18 +59,15 @@ def _database_url(target: str) -> str | URL | None:
 
 def _server_options(ini: Ini | None, port: int | None) -> dict[str, Any]:
     """[server:main], where it is meant for waitress."""
-    section = ini.section("server:main") if ini else {}
-    if "waitress" not in section.pop("use", "waitress"):
-        section = {}
-    options: dict[str, Any] = {
-        key: values.expand(f"[server:main] {key}", text) for key, text in section.items()
-    }
+    options: dict[str, Any] = server_section(ini) if ini else {}
+    if "waitress" not in options.pop("use", "waitress"):
+        options = {}
     if port is not None:
         options.pop("unix_socket", None)
     if "listen" in options and port is not None:
         hosts = (address.rpartition(":")[0] or address for address in options["listen"].split())
         options["listen"] = " ".join(f"{host}:{port}" for host in hosts)
     elif "listen" not in options and "unix_socket" not in options:
-        options.setdefault("host", _DEFAULT_HOST)
-        options["port"] = options.get("port", _DEFAULT_PORT) if port is None else port
+        options.setdefault("host", DEFAULT_HOST)
+        options["port"] = options.get("port", DEFAULT_PORT) if port is None else port
     return options

@@ -46,7 +46,8 @@ def _import(name: str) -> ModuleType:
 
 def _mapped_classes(module: ModuleType) -> list[type]:
     held = [value for value in vars(module).values() if isinstance(value, type)]
-    mappers = {found for cls in held if isinstance(found := inspect(cls, False), Mapper)}
+    inspected: list[object] = [inspect(cls, raiseerr=False) for cls in held]
+    mappers = {found for found in inspected if isinstance(found, Mapper)}
     bases = {found for cls in held if isinstance(found := vars(cls).get("registry"), registry)}
     for base in bases | {mapper.registry for mapper in mappers}:
         try:

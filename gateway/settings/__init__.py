@@ -138,6 +138,8 @@ def _text(key: str, value: Any) -> str:
     if isinstance(value, list | tuple | set | frozenset):
         value = " ".join(f'"{item}"' for item in value)
     text = "" if value is None else str(value).strip()
+    if re.search(r"\s[#;]\s", text):
+        raise ConfigError(f"{key} has a comment after its value: put that on a line of its own")
     if key == "sqlalchemy.url" and (match := _PASSWORD_VARIABLE.fullmatch(text)):
         password = values.expand(key, match[2], lambda raw: quote(raw, safe=""))
         return values.expand(key, match[1]) + password + values.expand(key, match[3])

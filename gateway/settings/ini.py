@@ -1,7 +1,10 @@
 """Reads an ini file as PasteDeploy would, and also as Windows editors save it."""
 
-import codecs
 import configparser
+import functools
+import json
+import locale
+import logging
 import re
 import sys
 from collections.abc import Mapping
@@ -9,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from gateway.errors import ConfigError
+
+log = logging.getLogger("gateway.settings")
 
 _REFERENCE = re.compile(r"%%|%\(([^)]+)\)s")
 
@@ -32,20 +37,25 @@ class _Interpolation(configparser.Interpolation):
 
 
 class Ini:
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | Path, variables: Mapping[str, str] | None = None) -> None:
         self.path = Path(path).absolute()
-        places = {"here": self.path.parent, "__file__": self.path}
+        self._given = dict(variables or {})
+        places = {"here": self.path.parent, "__file__": self.path, **self._given}
         self.parser = configparser.ConfigParser(
             {name: str(place).replace("%", "%%") for name, place in places.items()},
             interpolation=_Interpolation(),
         )
         self.parser.optionxform = str  # type: ignore[assignment,method-assign]
         try:
-            self.parser.read_string(_decode(self.path.read_bytes()), str(path))
+            self.parser.read_string(_decode(self.path.read_bytes(), self.path), str(path))
         except OSError as error:
             raise ConfigError(f"Cannot read {path}: {error.strerror}") from None
         except configparser.Error as error:
             raise ConfigError(f"{path}{_complaint(error)}") from None
+
+    def variables(self) -> dict[str, str]:
+        """What PasteDeploy calls the global configuration: [DEFAULT], `here` and `__file__`."""
+        return dict(self.parser.items(self.parser.default_section)) | self._given
 
     def section(self, name: str) -> dict[str, str]:
         """A section's own keys, without those of [DEFAULT]."""
@@ -58,7 +68,7 @@ class Ini:
             if key not in inherited or key.startswith(("gateway.", "sqlalchemy."))
         }
 
-    def app_settings(self) -> dict[str, str]:
+    def app_settings(self, heirs: tuple[Path, ...] = ()) -> dict[str, str]:
         """[app:main], over that of the file which its `use = config:FILE` names."""
         if not self.parser.has_section("app:main"):
             raise ConfigError(f"{self.path} has no [app:main] section: put the settings under one")
@@ -66,7 +76,10 @@ class Ini:
         scheme, _, base = settings.get("use", "").partition(":")
         if scheme == "config":
             del settings["use"]
-            return Ini(self.path.parent / base.removesuffix("#main")).app_settings() | settings
+            if self.path.resolve() in heirs:
+                raise ConfigError(f"{self.path} builds on itself: change its `use`")
+            parent = Ini(self.path.parent / base.removesuffix("#main"), self._given)
+            return parent.app_settings((*heirs, self.path.resolve())) | settings
         return settings
 
 
@@ -76,15 +89,26 @@ def make_importable(folder: str | Path) -> None:
         sys.path.insert(0, str(folder))
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
+def _decode(data: bytes, path: Path) -> str:
+    try:
+        # JSON's way to tell UTF-8, -16 and -32 apart suits any text that starts in ASCII.
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        lines = enumerate(data.splitlines(), 1)
+        text = "\n".join(_decode_line(line, f"{path}, line {number}") for number, line in lines)
+    # Joining files leaves a byte-order mark inside, and `copy` a Ctrl-Z at the end.
+    return re.sub(r"\r\n?", "\n", text).replace("\ufeff", "").removesuffix("\x1a")
+
+
+@functools.cache  # a file is read several times, and one warning is enough
+def _decode_line(line: bytes, place: str) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    if not line.lstrip().startswith((b"#", b";")):
+        log.warning("%s is read as %s; if that is wrong, save the file as UTF-8", place, code_page)
+    return line.decode(code_page, errors="replace")
 
 
 def _complaint(error: configparser.Error) -> str:

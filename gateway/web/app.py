@@ -1,21 +1,21 @@
 """The two ways in: the whole application, and the add-on to a Pyramid application of your own."""
 
-import logging
 import signal
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from pyramid.config import Configurator
-from pyramid.interfaces import IRequestExtensions
+from pyramid.interfaces import IRequestExtensions, ISecurityPolicy
 from pyramid.router import Router
 from pyramid.threadlocal import get_current_request
+from pyramid.urldispatch import RoutesMapper
 
 from gateway import graph
 from gateway.errors import ConfigError
 from gateway.model.binding import request_session
-from gateway.settings.ini import make_importable
-from gateway.web import mounting, transactions
+from gateway.settings.ini import Ini, make_importable
+from gateway.web import mounting, request_log, transactions
 from gateway.web.auth import JwtPolicy
 from gateway.web.catchall import CatchallPredicate
 from gateway.web.crud import ConvertMatchdictPredicate
@@ -39,7 +39,7 @@ def main(global_config: Mapping[str, Any] | None = None, **settings: Any) -> Rou
     if script not in (None, "pserve"):
         settings["gateway.worker"] = False
     if script == "pshell":
-        settings.setdefault("tm.manager_hook", "")  # a transaction begins when one is needed
+        settings.setdefault("tm.manager_hook", None)  # a transaction begins when one is needed
         request_session.set(lambda: get_current_request().dbsession)
     try:
         router = _build(settings)
@@ -47,9 +47,12 @@ def main(global_config: Mapping[str, Any] | None = None, **settings: Any) -> Rou
         if script:
             raise SystemExit(f"Error: {error}") from None
         raise
-    _show_request_log()
+    state = state_in(router.registry)
+    if script == "pserve" and not Ini(global_config["__file__"]).parser.has_section("loggers"):
+        request_log.log_to_standard_error(state.settings.log)
+    request_log.show_requests()
     if "__file__" in global_config:
-        _drain_on_sigterm(state_in(router.registry))
+        _drain_on_sigterm(state)
     return router
 
 
@@ -80,7 +83,7 @@ def _wire(config: Configurator) -> None:
     config.add_view_predicate("catchall", CatchallPredicate)
     config.include("gateway.web.problems")
     config.add_tween("gateway.web.transactions.binding_tween_factory")
-    if state.settings.auth == "jwt":
+    if state.settings.auth == "jwt" and config.registry.queryUtility(ISecurityPolicy) is None:
         config.set_security_policy(JwtPolicy(state.settings.jwt))
     if not state.standalone:
         bases = config.registry.setdefault(_BASE_CLASSES, [])
@@ -102,22 +105,29 @@ def _build(settings: dict[str, Any]) -> Router:
             lambda environ, router: edge.around(environ, lambda: run(environ, router))
         )
     router = config.make_wsgi_app()
-    # Left to itself, Pyramid makes a new class for each request to carry these.
-    extensions = registry.getUtility(IRequestExtensions)
+    _make_request_class_once(router)
+    _skip_routes_that_cannot_match(router)
+    return router
+
+
+def _make_request_class_once(router: Router) -> None:
+    """Left to itself, Pyramid makes a new class for each request to carry its extensions."""
+    extensions = router.registry.getUtility(IRequestExtensions)
     if isinstance(router.request_factory, type):
         members = {**extensions.methods, **extensions.descriptors}
         router.request_factory = type("Request", (router.request_factory,), members)
         router.request_extensions = None
-    return router
 
 
-def _show_request_log() -> None:
-    """The lines appear even where nobody has set logging up, as under gunicorn or granian."""
-    log = logging.getLogger("gateway.access")
-    if log.level == logging.getLogger("gateway").level == logging.NOTSET:
-        log.setLevel(logging.INFO)
-    if not log.hasHandlers():
-        log.addHandler(logging.StreamHandler())
+def _skip_routes_that_cannot_match(router: Router) -> None:
+    """Pyramid tries each route in turn, and that of the resources comes last."""
+    every, plain = router.routes_mapper, RoutesMapper()
+    plain.routelist = [route for route in every.routelist if not route.pattern.startswith("/_")]
+
+    def match(request: Any) -> Any:
+        return (every if request.environ.get("PATH_INFO", "").startswith("/_") else plain)(request)
+
+    router.routes_mapper = match
 
 
 def _drain_on_sigterm(state: State) -> None:

@@ -11,7 +11,7 @@ from sqlalchemy import Engine
 
 from gateway.catalog import Catalog
 from gateway.catalog.reflection import reflect
-from gateway.database import create_engine, engine_for, import_models, reading, starting_up
+from gateway.database import engine_for, import_models, reading, starting_up
 from gateway.errors import ConfigError
 from gateway.web import mounted, transactions
 from gateway.web.auth import JwtPolicy
@@ -87,7 +87,7 @@ def _describe(state: State, engine: Engine, classes: list[type]) -> None:
     background = engine
     if state.engine is not None and (settings.migrate or is_mirroring):
         # Migrations and pulls have no time limit, and never take a request's connection.
-        background = create_engine(**{**settings.database, "url": engine.url})
+        background = engine_for(settings, url=engine.url)
         state.owned_engines.append(background)
     with starting_up(engine):
         reading(engine).connect().close()

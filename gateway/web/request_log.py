@@ -1,14 +1,18 @@
 """One log line for each request, as text or as JSON, on the logger `gateway.access`."""
 
+import contextlib
+import functools
 import json
 import logging
+import os
 import re
-from datetime import UTC, datetime
+import time
 from typing import Any
 from urllib.parse import quote
 
 log = logging.getLogger("gateway.access")
 
+_PARENT = logging.getLogger("gateway")
 _MAX_TARGET = 2000
 _UNSAFE = re.compile(r"[^!#-~]")  # all but visible ASCII, and the quote that delimits fields
 
@@ -23,7 +27,7 @@ def write(style: str, environ: dict[str, Any], status: int, size: int, seconds: 
     user, request_id = environ.get("gateway.user"), environ["gateway.request_id"]
     if style == "json":
         fields = {
-            "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
+            "time": _timestamp(time.time()),
             "request_id": request_id,
             "client": client,
             "user": user,
@@ -36,11 +40,61 @@ def write(style: str, environ: dict[str, Any], status: int, size: int, seconds: 
         line = json.dumps(fields)
     else:
         line = (
-            f'{_escaped(client)} {_escaped(user) if user else "-"} "{_escaped(method)} {target}" '
+            f'{_escaped(client)} {_escaped(user or "-")} "{_escaped(method)} {target}" '
             f"{status} {size} {seconds * 1000:.1f}ms {request_id}"
         )
-    # Not `log.info`, which would walk the stack on every request to find this line.
-    log.handle(logging.LogRecord(log.name, logging.INFO, "", 0, line, None, None))
+    handlers = log.handlers or _PARENT.handlers or logging.root.handlers
+    if handlers == logging.root.handlers == [_STANDARD_ERROR] and not log.filters:
+        _STANDARD_ERROR.write_request(line)
+    else:
+        # Not `log.info`, which would walk the stack on every request to find this line.
+        log.handle(logging.LogRecord(log.name, logging.INFO, "", 0, line, None, None))
+
+
+def log_to_standard_error(style: str) -> None:
+    """For a process whose ini has no logging sections. In JSON, every line is JSON."""
+    _STANDARD_ERROR.is_json = style == "json"
+    logging.basicConfig(handlers=[_STANDARD_ERROR], format="%(message)s", force=True)
+    _PARENT.setLevel(logging.INFO)
+
+
+def show_requests() -> None:
+    """The lines appear even where nobody has set logging up, as under gunicorn or granian."""
+    if log.level == _PARENT.level == logging.NOTSET:
+        log.setLevel(logging.INFO)
+    if not log.hasHandlers():
+        log.addHandler(logging.StreamHandler())
+
+
+class _StandardError(logging.StreamHandler):  # type: ignore[type-arg]
+    is_json = False
+
+    def format(self, record: logging.LogRecord) -> str:
+        message, when = super().format(record), _timestamp(record.created)
+        if not self.is_json:
+            return f"{when} {record.levelname} {record.name} {message}"
+        if record.name == log.name:
+            return message
+        fields = {"time": when, "level": record.levelname, "logger": record.name}
+        return json.dumps(fields | {"message": message})
+
+    def write_request(self, line: str) -> None:
+        """What `emit` would write. A log record would add a sixth to the cost of a small read."""
+        start = "" if self.is_json else f"{_timestamp(time.time())} INFO {log.name} "
+        with contextlib.suppress(OSError):  # a log that nobody reads must not fail the request
+            os.write(2, f"{start}{line}\n".encode())
+
+
+_STANDARD_ERROR = _StandardError()
+
+
+def _timestamp(when: float) -> str:
+    return f"{_second(int(when))}.{int(when % 1 * 1000):03}Z"
+
+
+@functools.lru_cache(maxsize=1)
+def _second(when: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(when))
 
 
 def _escaped(text: str) -> str:

@@ -1,15 +1,16 @@
 """Runs the application on waitress, with our error format and a shutdown that drains."""
 
 import logging
+import select
 import signal
 import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
-from waitress import create_server, wasyncore
+from waitress import wasyncore
 from waitress.channel import HTTPChannel
-from waitress.server import BaseWSGIServer
+from waitress.server import BaseWSGIServer, create_server
 from waitress.task import ErrorTask
 
 from gateway.errors import ApiError, ConfigError
@@ -18,6 +19,8 @@ from gateway.web import limits, problems
 from gateway.web.state import State, state_in
 
 _DRAIN_SECONDS = 25
+# select() cannot watch over 1,024 files, but it is all that Windows has.
+_poll = wasyncore.poll2 if hasattr(select, "poll") else wasyncore.poll
 
 
 def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) -> None:
@@ -31,7 +34,7 @@ def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) ->
             listener.channel_class = _channel_class(state.settings)
             announce(f"Serving on {_url_of(listener)}")
         while not stopping.is_set():
-            wasyncore.poll2(1.0, sockets)
+            _poll(1.0, sockets)
         _drain(state, sockets, listeners)
     finally:
         state.close()
@@ -95,7 +98,7 @@ def _drain(state: State, sockets: dict[int, Any], listeners: list[Any]) -> None:
         stopper.start()
     deadline = time.monotonic() + _DRAIN_SECONDS
     while time.monotonic() < deadline:
-        wasyncore.poll2(0.05, sockets)
+        _poll(0.05, sockets)
         channels = [each for each in sockets.values() if isinstance(each, HTTPChannel)]
         idle = [c for c in channels if not (c.request or c.requests or c.total_outbufs_len)]
         for channel in idle:
@@ -112,15 +115,15 @@ def _channel_class(settings: Settings) -> type:
         """Answers what waitress refuses before the application sees it."""
 
         def execute(self) -> None:
-            error: Any = self.request.error
+            refused: Any = self.request
             problem = {
                 413: limits.body_too_large(settings.limits),
                 431: ApiError("url_too_long", "The URL and the headers are too long."),
                 500: ApiError("internal_error", "The request failed."),
-            }.get(error.code, ApiError("bad_request", "The request is not valid HTTP."))
+            }.get(refused.error.code, ApiError("bad_request", "The request is not valid HTTP."))
             response = problems.render(problem, {})
             self.status = response.status
-            self.response_headers.append(("Content-Type", response.content_type))
+            self.response_headers = [("Content-Type", response.content_type)]
             self.set_close_on_finish()
             self.content_length = len(response.body)
             self.write(response.body)

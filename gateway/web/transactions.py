@@ -9,7 +9,7 @@ import zope.sqlalchemy
 from pyramid.config import Configurator
 from pyramid.interfaces import IExecutionPolicy, IRequestExtensions, IRequestFactory
 from pyramid.response import Response
-from pyramid_retry import IBeforeRetry, RetryableExecutionPolicy, mark_error_retryable
+from pyramid_retry import RetryableExecutionPolicy, mark_error_retryable
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session, sessionmaker
@@ -51,7 +51,6 @@ def provide(config: Configurator, engine: Engine, *, standalone: bool) -> None:
     if registry.queryUtility(IExecutionPolicy) is None:
         settings.setdefault("retry.attempts", _ATTEMPTS)
         config.include("pyramid_retry")
-    config.add_subscriber(_back_off, IBeforeRetry)
     config.add_request_method(_Sessions(engine).open, "dbsession", reify=True)
 
 
@@ -114,6 +113,10 @@ class _Sessions:
         self._readers = sessionmaker(reading(engine), expire_on_commit=False)
 
     def open(self, request: Any) -> Session:
+        if attempt := request.environ.get("retry.attempt"):
+            # Writers that collided must not come back in step. A subscriber to pyramid_retry's
+            # event could wait too, but any subscriber slows every request.
+            time.sleep(random.uniform(0, 0.005 * 2 ** min(attempt, 6)))
         session = (self._readers if is_read(request.environ) else self._writers)()
         # No router handles the request that pshell and scripts are given.
         in_script = "invoke_subrequest" not in request.__dict__
@@ -127,8 +130,3 @@ class _Sessions:
 def _lost_connection(error: BaseException | None) -> bool:
     """One that was open, as against a failure to connect, which would only fail again."""
     return isinstance(error, DBAPIError) and error.connection_invalidated and bool(error.statement)
-
-
-def _back_off(event: Any) -> None:
-    """Writers that collided must not come back in step."""
-    time.sleep(random.uniform(0, 0.005 * 2 ** min(event.environ["retry.attempt"], 6)))
