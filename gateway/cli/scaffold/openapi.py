@@ -1,0 +1,68 @@
+"""Finds the collections of an OpenAPI document, and the server that has them."""
+
+from collections.abc import Iterator
+from urllib.parse import urljoin
+
+from gateway.cli.scaffold.access import Access
+from gateway.cli.scaffold.blueprint import UPSTREAM, Blueprint
+from gateway.cli.scaffold.collection import Collection, pattern_of
+from gateway.cli.scaffold.document import Document, as_list, as_node
+from gateway.cli.scaffold.wanted import PLACEHOLDER, Wanted, name_tables
+from gateway.errors import ConfigError, suggestion
+
+_SETTINGS = {"bearer": "token", "basic": "username and .password", "oauth2": "token or .oauth.*"}
+
+
+def describe(document: Document, access: Access, wanted: list[Wanted]) -> Blueprint:
+    """Without `wanted`, a collection that cannot be mirrored is only noted."""
+    paths = as_node(document.root.get("paths"))
+    routes = {path: document.resolve(route) for path, route in paths.items() if path[:1] == "/"}
+    by_pattern = {pattern_of(path): path for path in routes}
+    for one in wanted:
+        if pattern_of(one.path) not in by_pattern:
+            near = suggestion(one.path, routes)
+            raise ConfigError(f"{document.name} has no path {one.path}.{near}")
+        one.path = by_pattern[pattern_of(one.path)]
+    everything = (Collection(document, routes, Wanted(path)) for path in routes)
+    chosen = wanted or [one.wanted for one in everything if one.is_listed()]
+    blueprint = Blueprint()
+    for one in name_tables(chosen):
+        try:
+            parent = one.parent_among(blueprint.tables)
+            blueprint.tables.append(Collection(document, routes, one).table(parent))
+        except ConfigError as error:
+            if wanted:
+                raise
+            blueprint.notes.append(f"Left out: {error}.")
+    if not blueprint.tables:
+        reasons = " ".join(blueprint.notes[:3]) or "No GET answers with an array of objects."
+        raise ConfigError(f"{document.name} has no collection to mirror. {reasons}")
+    if not access.url:
+        access.locate(_server(document), f"The server in {document.name}")
+    if not access.ini:
+        blueprint.notes += _credentials(document)
+    return blueprint
+
+
+def _server(document: Document) -> str:
+    server = as_node(next(iter(as_list(document.root.get("servers"))), None))
+    variables = as_node(server.get("variables"))
+    url = PLACEHOLDER.sub(
+        lambda match: str(as_node(variables.get(match[1])).get("default", match[0])),
+        str(server.get("url", "/")).strip(),
+    )
+    if "://" not in url and document.is_remote:
+        url = urljoin(document.url, url or "/")
+    if "://" not in url or "{" in url:
+        raise ConfigError(f"{document.name} does not say where the API is: add --upstream URL")
+    return url
+
+
+def _credentials(document: Document) -> Iterator[str]:
+    schemes = as_node(as_node(document.root.get("components")).get("securitySchemes"))
+    for scheme in map(document.resolve, schemes.values()):
+        setting = _SETTINGS.get(str(scheme.get("scheme", scheme.get("type"))).lower())
+        if scheme.get("in") in ("header", "query"):
+            setting = f"{scheme['in']}.{scheme.get('name')}"
+        if setting:
+            yield f"The API takes credentials: set gateway.upstream.{UPSTREAM}.{setting}."
