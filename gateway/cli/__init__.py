@@ -1,6 +1,9 @@
 """The `gateway` command. Each subcommand is a module, imported only when it is asked for."""
 
+import gc
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
@@ -17,7 +20,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = import_module(f"gateway.cli.{cmd_name}").command
+        command: click.Command = _import_quickly(f"gateway.cli.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -32,6 +35,18 @@ class _Commands(click.Group):
                 raise
             reason = str(error.orig).strip().partition("\n")[0]
             raise click.ClickException(f"The database failed: {reason}") from error
+
+
+def _import_quickly(name: str) -> ModuleType:
+    """What imports make is kept for good, so the collector need not walk it, now or at exit."""
+    if name not in sys.modules:
+        gc.disable()
+        try:
+            import_module(name)
+        finally:
+            gc.freeze()
+            gc.enable()
+    return sys.modules[name]
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
