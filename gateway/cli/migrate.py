@@ -1,11 +1,9 @@
 """`gateway migrate`: brings the database up to what the gateway and the models need."""
 
-import logging
-
 import click
 
 from gateway.cli.project import load
-from gateway.mirror.migrate import log, migrate
+from gateway.mirror.migrate import migrate
 
 
 @click.command("migrate")
@@ -17,9 +15,10 @@ def command(ini: str) -> None:
     reported as drift.
     """
     project = load(ini, migrating=True)
-    log.setLevel(logging.ERROR)  # the report below says it all
-    report = migrate(project.engine, project.classes)
-    project.engine.dispose()
+    try:
+        report = migrate(project.engine, project.classes, log_drift=False)
+    finally:
+        project.engine.dispose()
     click.echo("The gateway's own tables are up to date.")
     for table in report.created:
         click.echo(f"Created {table}.")

@@ -1,14 +1,16 @@
 """`gateway pull`: refreshes the mirror once."""
 
 import asyncio
+import contextlib
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import click
 
 from gateway.cli.project import Project, load
 from gateway.mirror.migrate import require_migrated
-from gateway.mirror.pull import Outcome, Puller
+from gateway.mirror.pull import Outcome, Progress, Puller
 from gateway.upstream.remote import Remotes
 
 
@@ -39,12 +41,10 @@ async def _pull(project: Project, resources: tuple[str, ...], full: bool) -> lis
     if not list(remotes):
         return []
     require_migrated(project.engine, project.classes)
-    bars = _Bars()
     try:
-        progress = bars.show if sys.stderr.isatty() else None
-        return await Puller(project.engine, remotes).pull(resources, full, progress)
+        with _progress_bars() if sys.stderr.isatty() else contextlib.nullcontext() as progress:
+            return await Puller(project.engine, remotes).pull(resources, full, progress)
     finally:
-        bars.close()
         await remotes.close()
 
 
@@ -61,20 +61,20 @@ def _told(outcome: Outcome) -> str:
     return ", ".join([rows if outcome.listed == 1 else f"{rows}s", *others])
 
 
-class _Bars:
-    def __init__(self) -> None:
-        self._bars: dict[str, Any] = {}
+@contextlib.contextmanager
+def _progress_bars() -> Iterator[Progress]:
+    # Slow to import, and only a terminal needs them.
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
-    def show(self, outcome: Outcome) -> None:
-        from tqdm import tqdm  # slow to import, and only a terminal needs it
+    bars: dict[str, Any] = {}
 
-        if outcome.resource not in self._bars:
-            self._bars[outcome.resource] = tqdm(
-                desc=outcome.resource, total=outcome.total, unit=" rows", leave=False
-            )
-        bar = self._bars[outcome.resource]
-        bar.update(outcome.listed - bar.n)
+    def show(outcome: Outcome) -> None:
+        name, listed = outcome.resource, outcome.listed
+        if name not in bars:
+            bar = tqdm(desc=name, total=outcome.total, initial=listed, unit=" rows", leave=False)
+            bars[name] = shown.enter_context(bar)
+        bars[name].update(listed - bars[name].n)
 
-    def close(self) -> None:
-        for bar in self._bars.values():
-            bar.close()
+    with logging_redirect_tqdm(), contextlib.ExitStack() as shown:
+        yield show

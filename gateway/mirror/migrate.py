@@ -26,7 +26,7 @@ class Report:
     drift: list[str]
 
 
-def migrate(engine: sa.Engine, classes: Iterable[type]) -> Report:
+def migrate(engine: sa.Engine, classes: Iterable[type], *, log_drift: bool = True) -> Report:
     """Never alters or drops a model's table. Any number of processes may call it at once."""
     # Alembic is slow to import, and `gateway pull` seldom needs it.
     from gateway.mirror.schema_drift import drift_of
@@ -41,7 +41,7 @@ def migrate(engine: sa.Engine, classes: Iterable[type]) -> Report:
         except (CompileError, NoReferenceError) as error:
             raise ConfigError(f"gateway.models: a table cannot be created: {error}") from None
         drift = drift_of(connection, [table for table in tables if table not in missing])
-    for difference in drift:
+    for difference in drift if log_drift else ():
         log.warning("Drift: %s", difference)
     return Report([table.fullname for table in missing], drift)
 

@@ -1,10 +1,9 @@
 """The gateway's own tables for pulls. `migrations/` holds their history."""
 
 from sqlalchemy import BigInteger, Column, Double, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy.ext.compiler import compiles
 
 from gateway.upstream.tables import exact_text
-
-__all__ = ["VERSION_TABLE", "exact_text", "leases", "marks", "metadata", "pages", "resources"]
 
 VERSION_TABLE = "gateway_alembic_version"
 
@@ -17,6 +16,16 @@ metadata = MetaData(
         "pk": "pk_%(table_name)s",
     }
 )
+
+
+class _LongBinary(LargeBinary):
+    """MariaDB's plain BLOB holds 64 KB. A variant would import that dialect on every database."""
+
+
+@compiles(_LongBinary, "mysql", "mariadb")
+def _compile_long_binary(*arguments: object, **options: object) -> str:
+    return "LONGBLOB"
+
 
 # All times are seconds since 1970 by the database's clock.
 leases = Table(
@@ -60,5 +69,5 @@ pages = Table(
     metadata,
     Column("resource", exact_text(200), primary_key=True),
     Column("url_digest", exact_text(32), primary_key=True),
-    Column("summary", LargeBinary(2**32 - 1), nullable=False),
+    Column("summary", _LongBinary, nullable=False),
 )

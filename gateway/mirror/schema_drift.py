@@ -51,7 +51,7 @@ def _describe(connection: Connection, tables: Sequence[Table], kind: str, *about
         old, new = (_spell(connection, value) for value in (stored, declared))
         return f"column {table}.{column} is {old} in the database and {new} in the model"
     noun = {"fk": "foreign key", "index": "index", "constraint": "constraint"}.get(subject)
-    if noun is None or (action == "add" and about[0].table not in tables):
+    if noun is None or (action == "add" and about[0].table.key not in [t.key for t in tables]):
         return ""
     columns = ", ".join(column.name for column in about[0].columns)
     return f"the {noun} on {about[0].table.name}({columns}) {where}"

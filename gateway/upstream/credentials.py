@@ -38,7 +38,7 @@ class Credentials:
         headers = (v for k, v in settings.headers.items() if k.lower() not in _HARMLESS_HEADERS)
         words = (word for value in headers for word in (value, *re.split(r"[\s=;]", value)[1:]))
         self._secrets = {
-            settings.password or settings.username,  # some APIs take their key as the user name
+            *_secret_parts(settings.username, settings.password),
             self._authorization.partition(" ")[2],
             *(text for text in (*words, *settings.query.values()) if len(text) >= _SHORTEST_HIDDEN),
         }
@@ -110,6 +110,12 @@ class Credentials:
 
     def _client(self) -> str:
         return _basic(*(quote_plus(self._oauth[key]) for key in ("client_id", "client_secret")))
+
+
+def _secret_parts(username: str, password: str) -> list[str]:
+    """Some APIs take their key as the user name, with no password or a filler such as "X"."""
+    is_key = len(password) < _SHORTEST_HIDDEN <= len(username)
+    return [password if len(password) > 1 else "", username if is_key else ""]
 
 
 def _basic(username: str, password: str) -> str:

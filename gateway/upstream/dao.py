@@ -34,10 +34,6 @@ class RestDAO(BaseDAO[Any]):
         self._shape = remote.shape
         self._resource = remote.resource
 
-    async def get(self, *args: Any, **keys: Any) -> Any:
-        row = await self._remote.get(keys)
-        return row and self._remote.instance(row.values, self.model_type)
-
     async def add(self, obj: Any) -> None:
         shape, call = self._shape, current_call.get() or Call()
         values = shape.values_of(obj)
@@ -55,7 +51,7 @@ class RestDAO(BaseDAO[Any]):
             reply = await self._write("POST", fill_path(self._resource.path, values), sent)
         sent |= {name: values[name] for name in shape.parent_names}
         sent |= self._key_in_location(reply)
-        await self._confirm(obj, call, reply, sent)
+        await self._confirm(obj, call, reply, sent, is_new=True)
 
     async def update(self, obj: Any) -> None:
         shape, call = self._shape, current_call.get() or Call()
@@ -78,7 +74,7 @@ class RestDAO(BaseDAO[Any]):
             if error.status != 412 or not await self._already_holds(obj, call, address, changes):
                 raise
         else:
-            await self._confirm(obj, call, reply, address | changes)
+            await self._confirm(obj, call, reply, address | changes, is_new=False)
 
     async def remove(self, obj: Any) -> None:
         call = current_call.get() or Call()
@@ -131,6 +127,7 @@ class RestDAO(BaseDAO[Any]):
         except UpstreamError as error:
             if error.transient or (whole and error.status not in (405, 501)):
                 raise
+            self._remote.gives_etags &= error.status not in (405, 501)
             return None, call.etag
         if etag and not call.etag:
             current, _ = self._shape.decode(item, {})
@@ -178,12 +175,17 @@ class RestDAO(BaseDAO[Any]):
                 key = {name: self._shape.fields[name].convert(text) for name, text in parts.items()}
         return key
 
-    async def _confirm(self, obj: Any, call: Call, reply: Reply, values: Values) -> None:
+    async def _confirm(
+        self, obj: Any, call: Call, reply: Reply, values: Values, *, is_new: bool
+    ) -> None:
         """The write has happened, so nothing but the lack of a key may fail it now."""
         shape, item, etag = self._shape, None, reply.etag
         with contextlib.suppress(UpstreamError):
-            item = self._remote.item_in(reply)
-            values, _ = shape.decode(item, values)
+            found = self._remote.item_in(reply)
+            told, _ = shape.decode(found, values)
+            # What answers an update under another key is no row of ours: a job, perhaps.
+            if is_new or key_text(shape.key_of(told)) == key_text(shape.key_of(values)):
+                item, values = found, told
         if any(values.get(name) is None for name in shape.key):
             error = reply.unusable("gives no key for the new row, in its body or in Location")
             error.maybe_applied = True

@@ -98,13 +98,16 @@ class Listing:
                 return None
             raise
         if reply.status == 304 and remembered:
+            # Only the body is vouched for, and a total or a link in a header may have changed.
+            if not resource.total:
+                remembered.total = self._total(reply)
             if reply.next_link and not (counted or resource.next_url or resource.cursor_param):
                 remembered.following = self._upstream.follow(reply, reply.next_link)
             return Page(url, remembered, None, self._known)
         total = self._total(reply)
         items = self._items(reply, total)
         if items and self._is_repeat(items):
-            if counted and len(items) < self._first_count:
+            if counted and (len(items) < self._first_count or total == self._listed):
                 return None  # some servers give the last page for any later one
             raise self._failure("gave the same page twice: check its paging options")
         summary = Summary(len(items), total, self._following(url, reply, items, total))
@@ -151,8 +154,6 @@ class Listing:
             ends = [items[0], items[-1]]
         fingerprint = hash(repr((len(items), ends)))
         repeated = fingerprint in self._fingerprints
-        # With an unstable order, a page of one row may well repeat an earlier one.
-        self._fingerprints = {fingerprint} if len(items) == 1 else self._fingerprints
         self._fingerprints.add(fingerprint)
         return repeated
 
@@ -164,7 +165,7 @@ class Listing:
         following = None
         if resource.next_url or resource.next_cursor:
             mark = dig(reply.json, segments(resource.next_url or resource.next_cursor))
-            if mark is not ABSENT and mark is not False and mark not in (None, ""):
+            if mark and mark is not ABSENT and mark != "0":
                 if resource.cursor_param:
                     following = self._upstream.url(self._url, {resource.cursor_param: mark})
                 else:

@@ -29,7 +29,10 @@ class Remote:
         self.resource = shape.resource
         self.settings = upstream.settings
         self.gives_etags = True  # until a row is read that has no strong one
-        dao = self.dao()
+        try:
+            dao = self.dao()
+        except TypeError as error:
+            raise shape.error(f"dao is called with the model's class: {error}") from error
         if not isinstance(dao, BaseDAO):
             raise shape.error("dao must be a subclass of gateway.BaseDAO")
         self.own_pull = hasattr(dao, "pull")
@@ -163,15 +166,18 @@ class Remotes:
                 raise shape.error(f"set gateway.upstream.{name}.url.{suggestion(name, settings)}")
             upstream = self._upstreams.setdefault(name, Upstream(UpstreamSettings(name)))
             self._remotes[shape.name] = Remote(shape, upstream)
+        used = {remote.settings.name for remote in self}
+        for name, upstream in self._upstreams.items():
+            if name not in used and not upstream.settings.url:
+                raise ConfigError(
+                    f"gateway.upstream.{name} has no url and no model.{suggestion(name, used)}"
+                )
 
     def __getitem__(self, cls: type) -> Remote:
         return self._remotes[shape_of(cls).name]
 
     def __iter__(self) -> Iterator[Remote]:
         return iter(self._remotes.values())
-
-    def named(self, name: str) -> Remote:
-        return self._remotes[name]
 
     async def close(self) -> None:
         for upstream in self._upstreams.values():

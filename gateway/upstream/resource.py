@@ -36,7 +36,7 @@ class Resource:
     item: Place | None = None
     wrap: Place | None = None
     rename: Mapping[str, Place] = field(default_factory=dict)
-    omits_nulls: bool = False
+    partial_rows: bool = False
     params: Mapping[str, Any] = field(default_factory=dict)
     next_url: Place | None = None
     cursor_param: str | None = None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Column, Table, inspect
+from sqlalchemy import Column, ColumnDefault, Table, inspect
 from sqlalchemy.orm import Mapper
 
 from gateway.catalog.describe import resource_name
@@ -37,12 +37,16 @@ class Field:
     place: tuple[str, ...]
     converter: Converter
     blank_is_null: bool
+    is_text_key: bool
+    unlisted: Any  # its value in a listed row that lacks it; ABSENT leaves the stored one
 
     def convert(self, value: Any) -> Any:
         if value is None or (value == "" and self.blank_is_null):
             if not self.column.nullable and not self.column.type.should_evaluate_none:
                 raise InvalidValue("it is null, which the column does not allow")
             return None
+        if self.is_text_key and type(value) is int:
+            value = str(value)  # json-server and others write one key both as 1 and as "1"
         return self.converter(value)
 
 
@@ -105,8 +109,6 @@ class Shape:
                 value = vars(item).get(field.name, ABSENT)
             else:
                 value = dig(item, field.place)
-            if value is ABSENT and self.resource.omits_nulls and field.column.nullable:
-                value = known.get(field.name)
             if value is not ABSENT:
                 try:
                     values[field.name] = field.convert(value)
@@ -135,6 +137,8 @@ class Shape:
             segments(self.resource.rename.get(name, (name,))),
             converter_for(column.type),
             bool(column.nullable and (no_text or column.foreign_keys)),
+            bool(column.primary_key or column.foreign_keys) and python_type_of(column.type) is str,
+            ABSENT if self.resource.partial_rows or column.primary_key else _unset(column),
         )
 
     def _default_row_path(self) -> str:
@@ -172,6 +176,14 @@ class Shape:
                     f"{option} names {name!r}, which is not a column attribute of the model."
                     f"{suggestion(name, self.fields)}"
                 )
+
+
+def _unset(column: Column[Any]) -> Any:
+    """Many APIs leave out a field that is null, or that has its default."""
+    if isinstance(column.default, ColumnDefault) and column.default.is_scalar:
+        return column.default.arg
+    generated = column.default is not None or column.server_default is not None
+    return None if column.nullable and not generated else ABSENT
 
 
 def shape_of(cls: type) -> Shape:

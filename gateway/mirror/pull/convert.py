@@ -1,7 +1,9 @@
 """Turns the items of a page into batches of column values, and tells which do not fit."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from operator import itemgetter
 from types import NoneType
 from typing import Any
@@ -10,7 +12,7 @@ from sqlalchemy import types
 
 from gateway.errors import InvalidValue, shown
 from gateway.mirror.upsert import Batch, batches_of
-from gateway.upstream.shape import Field, Key, Shape, dig
+from gateway.upstream.shape import ABSENT, Field, Key, Shape, dig
 
 
 @dataclass
@@ -27,10 +29,13 @@ class Converted:
 
 
 def convert(shape: Shape, items: list[Any], known: Mapping[str, Any]) -> Converted:
+    """`known` holds the attributes that the listing's path gives."""
+    unlisted = {n: f.unlisted for n, f in shape.fields.items() if f.unlisted is not ABSENT}
+    known = {**unlisted, **known}
     if set(map(type, items)) == {dict}:
         try:
             return Converted([_by_column(shape, items, known)])
-        except (KeyError, TypeError, InvalidValue):
+        except (KeyError, TypeError, OverflowError, InvalidValue):
             pass  # the items differ in their fields, or one is at fault
     rows, misfits = [], []
     for item in items:
@@ -59,21 +64,27 @@ def _by_column(shape: Shape, items: list[dict[str, Any]], known: Mapping[str, An
             values: list[Any] = items
             for step in one.place:
                 values = list(map(itemgetter(step), values))
-            columns[name] = (
-                values if _need_no_change(one, values) else list(map(one.convert, values))
-            )
-        elif name in known or (shape.resource.omits_nulls and one.column.nullable):
-            columns[name] = [known.get(name)] * len(items)
+            columns[name] = _converted(one, values)
+        elif name in known:
+            columns[name] = [known[name]] * len(items)
         elif name in shape.key:
             raise KeyError(name)
     return Batch(shape, columns)
 
 
-def _need_no_change(one: Field, values: list[Any]) -> bool:
-    """Integers, text and booleans all pass the converter unchanged if their extremes do."""
+def _converted(one: Field, values: list[Any]) -> list[Any]:
     kinds = set(map(type, values))
+    if isinstance(one.column.type, types.Float) and kinds <= {Decimal, int}:
+        floats = list(map(float, values))
+        if math.isfinite(sum(floats)):
+            return floats
+    return values if _need_no_change(one, values, kinds) else list(map(one.convert, values))
+
+
+def _need_no_change(one: Field, values: list[Any], kinds: set[type]) -> bool:
+    """Integers, text and booleans all pass the converter unchanged if their extremes do."""
     if NoneType in kinds and one.column.nullable:
-        kinds.remove(NoneType)
+        kinds = kinds - {NoneType}
         values = [value for value in values if value is not None]
     type_ = one.column.type
     extremes: list[Any]

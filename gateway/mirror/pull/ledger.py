@@ -73,6 +73,13 @@ class Ledger:
             summaries = connection.scalar(select(literal(1)).where(self._our_pages).limit(1))
         return Start(full, empty, None if full else last.changed_up_to, bool(summaries))
 
+    def is_whole(self, name: str) -> bool:
+        """Whether the last pull of another resource was complete."""
+        state = resources.c
+        whole = select(state.pulled_at).where(state.name == name, state.error.is_(None))
+        with reading(self._engine).connect() as connection:
+            return connection.scalar(whole) is not None
+
     def write(self, batches: Iterable[Batch]) -> Written:
         def work(connection: Connection, tick: int) -> Written:
             written = Written([], [])

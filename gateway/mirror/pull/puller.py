@@ -65,7 +65,8 @@ class Puller:
                 while remote.name not in outcomes:
                     async with turns.slot(remote), self._lease(remote) as holder:
                         if holder:
-                            pull = Pull(self._engine, remote, holder, progress)
+                            parent = self._parents.get(remote.name)
+                            pull = Pull(self._engine, remote, holder, parent, progress)
                             outcomes[remote.name] = await pull.run(full=full)
                     await asyncio.sleep(0 if holder else _SECONDS_BETWEEN_LOOKS)
             except SQLAlchemyError as error:
@@ -120,7 +121,8 @@ class Puller:
                 return _SECONDS_BETWEEN_LOOKS
             if await asyncio.to_thread(self._seconds_until_due, remote, started_at) > 0:
                 return 0
-            outcome = await Pull(self._engine, remote, holder, None).run(full=False)
+            pull = Pull(self._engine, remote, holder, self._parents.get(remote.name))
+            outcome = await pull.run(full=False)
         if outcome.error:
             log.warning("The pull of %s failed: %s", remote.name, outcome.error)
             return min(remote.settings.interval, _SECONDS_BETWEEN_LOOKS)

@@ -22,6 +22,7 @@ from gateway.mirror.pull.source import Source, together
 from gateway.mirror.upsert import Refusal
 from gateway.upstream.paging import Page
 from gateway.upstream.remote import Remote
+from gateway.upstream.shape import ABSENT, dig
 
 log = logging.getLogger("gateway.pull")
 
@@ -47,9 +48,17 @@ Progress = Callable[[Outcome], None]
 
 
 class Pull:
-    """The caller holds the resource's lease as `holder`."""
+    """The caller holds the resource's lease as `holder`. `parent` names what it is listed under."""
 
-    def __init__(self, engine: Engine, remote: Remote, holder: str, progress: Progress | None):
+    def __init__(
+        self,
+        engine: Engine,
+        remote: Remote,
+        holder: str,
+        parent: str | None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._parent = parent
         self._engine = engine
         self._remote = remote
         self._shape = remote.shape
@@ -63,7 +72,7 @@ class Pull:
         self._listed: KeySet | None = None
         self._refused: list[Refusal] = []
         self._reporting = True
-        self._unseen = set(self._shape.fields)
+        self._unseen: set[str] = set()  # attributes that no row of a first pull has had
 
     async def run(self, *, full: bool) -> Outcome:
         """A failure of the pull is in the outcome; only one to record it is raised."""
@@ -87,7 +96,12 @@ class Pull:
         outcome.incremental = bool(params)
         if not (params or start.was_empty or shape.resource.prune == "never"):
             self._listed = await self._blocking(KeySet)
+        if start.was_empty and not self._remote.own_pull:
+            self._unseen = set(shape.fields).difference(shape.parent_names)
+        has_parents = not self._parent or await self._blocking(self._ledger.is_whole, self._parent)
         steady = await self._list(params)
+        if not has_parents:
+            raise UpstreamError(f"It is listed under {self._parent}, which is not pulled in whole")
         self._require_a_fit()
         if self._listed:
             self._reporting = False  # a second listing would tell the same
@@ -99,7 +113,7 @@ class Pull:
             for refusal in await self._blocking(self._ledger.rewrite, self._refused):
                 self._report(self._misfit(refusal))
             self._require_a_fit()
-        if start.was_empty and outcome.listed and self._unseen:
+        if outcome.listed and self._unseen:
             names = ", ".join(sorted(self._unseen))
             log.warning("%s: no listed row has %s; does it need `rename`?", shape.name, names)
         reached = self._cursor.reached() if self._cursor and steady else start.changed_up_to
@@ -154,9 +168,13 @@ class Pull:
         """Adds the items' keys to `keys`. True if every item is now in the mirror."""
         converted = convert(self._shape, items, known)
         written = self._ledger.write(converted.batches)
+        self._unseen = {
+            name
+            for name in self._unseen
+            if all(dig(item, self._shape.fields[name].place) is ABSENT for item in items)
+        }
         for batch in converted.batches:
             keys += tokens_of([batch.columns[name] for name in self._shape.key])
-            self._unseen.difference_update(batch.columns)
             if self._cursor:
                 self._cursor.saw(batch.columns.get(self._cursor.name, ()))
         if self._cursor:

@@ -25,7 +25,7 @@ def tokens_of(key_columns: Sequence[Sequence[Any]]) -> list[Token]:
 def scan(engine: Engine, query: Select[Any]) -> Iterator[Sequence[Any]]:
     """The rows of a query in lots. Its transaction is open until they have all been taken."""
     with reading(engine).connect() as connection:
-        yield from connection.execution_options(yield_per=5000).execute(query).partitions()
+        yield from connection.execution_options(yield_per=1000).execute(query).partitions()
 
 
 class KeySet:
