@@ -177,7 +177,7 @@ def _column(mapper: Mapper[Any], prop: ColumnProperty[Any], rules: _Rules) -> Co
         prop.key in rules.forced
         or any(c is mapper.version_id_col or c is mapper.polymorphic_on for c in stored)
         or any(c.default is not None or c.server_default is not None for c in stored)
-        or any(c is c.table.autoincrement_column for c in stored)
+        or any(_is_assigned_key(mapper, c) for c in stored)
     )
     nullable = all(c.nullable for c in stored)
     return ColumnInfo(
@@ -194,6 +194,15 @@ def _column(mapper: Mapper[Any], prop: ColumnProperty[Any], rules: _Rules) -> Co
         writable=not generated and prop.key not in rules.readonly | rules.forced,
         frozen=frozen_of(prop),
     )
+
+
+def _is_assigned_key(mapper: Mapper[Any], column: Column[Any]) -> bool:
+    """Whether the database chooses it or, for a mirrored model, the upstream."""
+    resource = getattr(mapper.class_, "__upstream__", None)
+    if resource is None:
+        return column is column.table.autoincrement_column
+    is_chosen_here = getattr(resource, "client_keys", False) or column.foreign_keys
+    return column.primary_key and not is_chosen_here
 
 
 def _relation(prop: RelationshipProperty[Any], target: ModelInfo, rules: _Rules) -> RelationInfo:
