@@ -23,18 +23,16 @@ if TYPE_CHECKING:
         JSONEncoder,
         JsonGuardProvider,
         JsonObject,
-        patch_sqlalchemy_base_class,
     )
     from gateway.model.base import BaseModel
     from gateway.model.enums import EnumAttrs, PythonEnum
+    from gateway.model.field import ContainerField, Field
     from gateway.model.fields import (
         BoolField,
-        ContainerField,
         DateField,
         DateTimeField,
         DecimalField,
         EnumField,
-        Field,
         FloatField,
         FrozenSetField,
         IntField,
@@ -53,6 +51,7 @@ if TYPE_CHECKING:
     from gateway.web.app import includeme, includeme_factory, main
     from gateway.web.catchall import CatchallPredicate, CatchallTarget, CatchallView
     from gateway.web.crud import ConvertMatchdictPredicate, CRUDView
+    from gateway.web.patching import patch_sqlalchemy_base_class
     from gateway.web.renderer import pyramid_json_decoder, pyramid_json_renderer_factory
 
 __all__ = [
@@ -127,18 +126,16 @@ _NAMES_BY_MODULE = {
         "JSONEncoder",
         "JsonGuardProvider",
         "JsonObject",
-        "patch_sqlalchemy_base_class",
     ],
     "gateway.model.base": ["BaseModel"],
     "gateway.model.enums": ["EnumAttrs", "PythonEnum"],
+    "gateway.model.field": ["ContainerField", "Field"],
     "gateway.model.fields": [
         "BoolField",
-        "ContainerField",
         "DateField",
         "DateTimeField",
         "DecimalField",
         "EnumField",
-        "Field",
         "FloatField",
         "FrozenSetField",
         "IntField",
@@ -157,6 +154,7 @@ _NAMES_BY_MODULE = {
     "gateway.web.app": ["includeme", "includeme_factory", "main"],
     "gateway.web.catchall": ["CatchallPredicate", "CatchallTarget", "CatchallView"],
     "gateway.web.crud": ["CRUDView", "ConvertMatchdictPredicate"],
+    "gateway.web.patching": ["patch_sqlalchemy_base_class"],
     "gateway.web.renderer": ["pyramid_json_decoder", "pyramid_json_renderer_factory"],
 }
 

@@ -1,9 +1,90 @@
 """What a write is going to do, as plain values."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy.orm import InstanceState
+from sqlalchemy.orm import InstanceState, RelationshipProperty
+from sqlalchemy.orm.attributes import instance_state
+
+from gateway.catalog import ModelInfo, RelationInfo
+from gateway.graph.faults import Place, pointer_to
+
+
+@dataclass(eq=False, slots=True)
+class Row:
+    """One row that the body names, however many times it does."""
+
+    model: ModelInfo
+    instance: Any
+    place: Place
+    created: bool  # by this write
+    stored: bool  # it is in the database
+    blind: bool = False  # the caller may not read it, so nothing sent counts as unchanged
+    refused: bool = False  # by a guard
+    key: dict[str, Any] = field(default_factory=dict)  # the parts that the body gives or implies
+    forced: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)  # the columns that change
+    derived: dict[str, Any] = field(default_factory=dict)  # what goes through a setter
+    places: dict[str, Place] = field(default_factory=dict)  # of all that was sent
+    # The foreign-key columns that relations change: the row and attribute that each comes from.
+    inherited: dict[str, tuple[Row | None, str]] = field(default_factory=dict)
+    stated: set[str] = field(default_factory=set)  # writable attributes sent, changed or not
+
+    def place_of(self, name: str) -> Place:
+        return self.places.get(name) or (self.place, name)
+
+    def own_value(self, name: str) -> Any:
+        """What a column will hold, unless a relation sets it."""
+        for known in (self.forced, self.values, self.key):
+            if name in known and not (self.stored and known is self.key):
+                return known[name]
+        return getattr(self.instance, name) if self.stored else vars(self.instance).get(name)
+
+
+@dataclass(eq=False, slots=True)
+class Listing:
+    """What the body says that a relation of a row holds: at most one member, if it is to-one."""
+
+    owner: Row
+    relation: RelationInfo
+    place: Place
+    members: list[Row] = field(default_factory=list)
+    appends: bool = False  # it adds to the members, where others replace them
+    current: list[Any] = field(default_factory=list)  # instances, as stored
+    unseen: set[int] = field(default_factory=set)  # ids of those that the caller cannot see
+    added: list[Row] = field(default_factory=list)
+    removed: list[Any] = field(default_factory=list)
+    reordered: bool = False
+
+    @property
+    def prop(self) -> RelationshipProperty[Any]:
+        return self.relation.prop
+
+    @property
+    def changes(self) -> bool:
+        return bool(self.added or self.removed or self.reordered)
+
+
+@dataclass(eq=False, slots=True)
+class Removal:
+    """Members that a listing leaves out and that go nowhere else: unlinked, or else deleted."""
+
+    listing: Listing
+    members: list[Any]
+
+    @property
+    def deletes(self) -> bool:
+        return self.listing.prop.cascade.delete_orphan
+
+
+@dataclass
+class Plan:
+    roots: list[Row] = field(default_factory=list)
+    rows: dict[int, Row] = field(default_factory=dict)  # by the id of the instance
+    listings: list[Listing] = field(default_factory=list)
+    removals: list[Removal] = field(default_factory=list)
 
 
 @dataclass
@@ -11,6 +92,13 @@ class Written:
     """The instances that a body named, for whoever records the write."""
 
     roots: list[Any]
-    pointers: dict[InstanceState[Any], str]
-    # What the body set, changed or not, with the foreign keys that its relations set.
-    assigned: dict[InstanceState[Any], set[str]]
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def pointers(self) -> dict[InstanceState[Any], str]:
+        return {instance_state(row.instance): pointer_to(row.place) for row in self.rows}
+
+    @property
+    def assigned(self) -> dict[InstanceState[Any], set[str]]:
+        """What the body set, changed or not, with the foreign keys that its relations set."""
+        return {instance_state(row.instance): row.stated for row in self.rows}

@@ -11,7 +11,6 @@ from pyramid.router import Router
 from pyramid.threadlocal import get_current_request
 from pyramid.urldispatch import RoutesMapper
 
-from gateway import graph
 from gateway.errors import ConfigError
 from gateway.model.binding import request_session
 from gateway.settings.ini import Ini, make_importable
@@ -20,6 +19,7 @@ from gateway.web.auth import JwtPolicy
 from gateway.web.catchall import CatchallPredicate
 from gateway.web.crud import ConvertMatchdictPredicate
 from gateway.web.edge import Edge
+from gateway.web.patching import patch_sqlalchemy_base_class
 from gateway.web.renderer import pyramid_json_decoder, pyramid_json_renderer_factory
 from gateway.web.state import State, state_in
 
@@ -66,7 +66,7 @@ def includeme_factory(base_class: type | None = None) -> Callable[[Configurator]
 
     def include_with_base(config: Configurator) -> None:
         if base_class is not None:
-            graph.patch_sqlalchemy_base_class(base_class)
+            patch_sqlalchemy_base_class(base_class)
             config.registry.setdefault(_BASE_CLASSES, []).append(base_class)
         includeme(config)
 

@@ -1,0 +1,138 @@
+"""Deletes rows, once all that would go or change with them proves to be the caller's to change."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy.orm import MANYTOONE, ONETOMANY, Mapper
+from sqlalchemy.orm.attributes import instance_state
+
+from gateway.catalog.policy import policies_of
+from gateway.errors import ApiError
+from gateway.graph import loading
+from gateway.graph.cycles import untangle_deleted
+from gateway.graph.foreign_keys import Prop, can_unlink, keys_to, pairs_of
+from gateway.graph.instances import forget
+from gateway.graph.plan import Plan
+from gateway.graph.scope import Scope
+
+
+@dataclass
+class Cascade:
+    """The rows that a delete reaches, by their ids."""
+
+    deleted: dict[int, Any] = field(default_factory=dict)
+    unlinked: dict[int, Any] = field(default_factory=dict)
+    stranded: dict[int, Any] = field(default_factory=dict)  # they can be neither
+
+
+def check_deletion(scope: Scope, doomed: list[Any], plan: Plan | None = None) -> None:
+    """`plan` is the rest of the write, which may move rows out of the way."""
+    plan = plan or Plan()
+    cascade = _follow(scope, doomed, plan)
+    kept = (cascade.unlinked | cascade.stranded).items()
+    changed = {key: instance for key, instance in kept if key not in cascade.deleted}
+    named = set(map(id, doomed))
+    reached = [one for key, one in (cascade.deleted | changed).items() if key not in named]
+    if loading.unseen(scope, reached) or changed.keys() & cascade.stranded.keys():
+        raise still_referred_to()
+    for action, instances in (("delete", cascade.deleted), ("update", changed)):
+        for model in {scope.model_of(instance) for instance in instances.values()}:
+            scope.require(model, "delete" if action == "delete" else "update")
+            if model.read_only:
+                raise still_referred_to()
+    for key in cascade.deleted.keys() & plan.rows.keys():
+        detail = "the body names this row, but also deletes it by leaving it out"
+        scope.faults.add(plan.rows[key].place, detail)
+
+
+def delete(scope: Scope, doomed: list[Any], after_flush: bool = False) -> None:
+    session = scope.session
+    doomed = [instance for instance in doomed if instance_state(instance).persistent]
+    if session is None or not doomed:
+        return
+    for instance in doomed:
+        for prop in instance_state(instance).mapper.relationships:
+            # Where the database has the say, the ORM must not act on what happens to be loaded.
+            if after_flush or (prop.passive_deletes and prop.direction is not MANYTOONE):
+                forget(instance, prop.key)
+    going = list(_follow(scope, doomed, Plan(), by_orm_alone=True).deleted.values())
+    untangle_deleted(session, going)
+    for instance in going:
+        session.delete(instance)
+
+
+def still_referred_to() -> ApiError:
+    detail = "A row cannot be deleted while others refer to it: delete or move those first."
+    return ApiError("foreign_key_violation", detail)
+
+
+def _follow(scope: Scope, doomed: list[Any], plan: Plan, by_orm_alone: bool = False) -> Cascade:
+    """Loads a level at a time what the ORM would load a row at a time."""
+    cascade, level = Cascade(), doomed
+    while level:
+        by_mapper: dict[Mapper[Any], list[Any]] = {}
+        for instance in level:
+            if id(instance) not in cascade.deleted:
+                cascade.deleted[id(instance)] = instance
+                by_mapper.setdefault(instance_state(instance).mapper, []).append(instance)
+        level = []
+        for mapper, owners in by_mapper.items():
+            effects = [*_by_orm(scope, mapper, owners)]
+            effects += () if by_orm_alone else _by_database(scope, mapper, owners)
+            for effect, names, members in effects:
+                staying = [member for member in members if not _is_relinked(plan, member, names)]
+                if effect == "deleted":
+                    level += staying
+                else:
+                    getattr(cascade, effect).update((id(member), member) for member in staying)
+    return cascade
+
+
+Effect = tuple[str, tuple[str, ...], list[Any]]
+
+
+def _by_orm(scope: Scope, mapper: Mapper[Any], owners: list[Any]) -> Iterator[Effect]:
+    for prop in mapper.relationships:
+        if prop.viewonly or prop.passive_deletes or prop.lazy == "write_only":
+            continue
+        if prop.direction is MANYTOONE and not prop.cascade.delete:
+            continue
+        members = [m for found in loading.related(scope, owners, prop).values() for m in found]
+        names = _child_names(prop)
+        if prop.cascade.delete:
+            yield "deleted", names, members
+        elif prop.direction is ONETOMANY:
+            yield "unlinked" if can_unlink(prop) else "stranded", names, members
+
+
+def _by_database(scope: Scope, mapper: Mapper[Any], owners: list[Any]) -> Iterator[Effect]:
+    """Followed only towards a policy, since nothing else could object."""
+    for key in keys_to(mapper):
+        if scope.session is not None and scope.access is not None and _leads_to_policy(key.child):
+            values = (tuple(getattr(owner, n) for n in key.parent_names) for owner in owners)
+            model = scope.catalog.model(key.child.class_)
+            present = [parts for parts in values if None not in parts]
+            members = loading.referring(scope.session, model, key.names, present)
+            yield "deleted" if key.on_delete == "CASCADE" else "unlinked", key.names, members
+
+
+@lru_cache(maxsize=4096)
+def _leads_to_policy(first: Mapper[Any]) -> bool:
+    reached = [first]
+    for mapper in reached:
+        for member in mapper.self_and_descendants:
+            if policies_of(member.class_):
+                return True
+            reached += {key.child for key in keys_to(member)} - set(reached)
+    return False
+
+
+def _child_names(prop: Prop) -> tuple[str, ...]:
+    return tuple(pair.child for pair in pairs_of(prop)) if prop.direction is ONETOMANY else ()
+
+
+def _is_relinked(plan: Plan, member: Any, names: tuple[str, ...]) -> bool:
+    row = plan.rows.get(id(member))
+    return row is not None and any(name in row.values or name in row.inherited for name in names)

@@ -1,0 +1,184 @@
+"""Compares what the body lists for each relation with what is stored, and checks the difference.
+
+Whatever is as stored says nothing, so a graph that was read can be edited on either side of a
+relation. Two changes that disagree are a fault.
+"""
+
+from typing import Any
+
+from sqlalchemy.orm import MANYTOMANY, MANYTOONE, ONETOMANY
+
+from gateway.graph import loading
+from gateway.graph.claims import Claims
+from gateway.graph.fields import why_frozen
+from gateway.graph.foreign_keys import Prop, can_unlink, mapper_of_table, pairs_of, reverses_of
+from gateway.graph.ordering import position_name
+from gateway.graph.plan import Listing, Plan, Removal, Row
+from gateway.graph.scope import Scope
+from gateway.model.frozen import frozen_of
+
+
+def settle(scope: Scope, plan: Plan, claims: Claims) -> None:
+    """Leaves in the plan the listings that change something, and adds its removals."""
+    _load_members(scope, plan.listings)
+    changing: dict[tuple[Row, Prop, bool], Listing] = {}
+    for listing in plan.listings:
+        _compare(listing)
+        if not listing.changes:
+            claims.add(listing)
+        elif _is_open(scope, listing):
+            claims.add(listing)
+            first = changing.setdefault((listing.owner, listing.prop, listing.appends), listing)
+            if first.members != listing.members:
+                scope.faults.add(listing.place, "the body gives this relation other members too")
+    claims.settle()
+    plan.listings = list(changing.values())
+    arriving = {(one.prop, id(row.instance)) for one in plan.listings for row in one.added}
+    for listing in plan.listings:
+        leaving = [m for m in listing.removed if not _moves(plan, listing.prop, m, arriving)]
+        if leaving:
+            plan.removals.append(Removal(listing, leaving))
+            _check_removal(scope, plan.removals[-1])
+    _check_displaced(scope, plan)
+
+
+def require_update(scope: Scope, row: Row) -> None:
+    if row.stored:
+        scope.require(row.model, "update")
+        if row.model.read_only:
+            scope.faults.add(row.place, f"{row.model.name!r} is read-only")
+
+
+def _load_members(scope: Scope, listings: list[Listing]) -> None:
+    by_prop: dict[Prop, list[Listing]] = {}
+    for listing in listings:
+        owner = listing.owner
+        if owner.created and listing.prop.key not in vars(owner.instance):
+            continue
+        if not listing.appends or position_name(listing.prop):
+            by_prop.setdefault(listing.prop, []).append(listing)
+    for prop, group in by_prop.items():
+        members = loading.related(scope, [listing.owner.instance for listing in group], prop)
+        everyone = [member for current in members.values() for member in current]
+        if scope.locks:
+            loading.lock(scope, group[0].relation.target, everyone)
+        unseen = loading.unseen(scope, everyone)
+        for listing in group:
+            listing.current = members[id(listing.owner.instance)]
+            listing.unseen = {id(member) for member in listing.current if id(member) in unseen}
+
+
+def _compare(listing: Listing) -> None:
+    held, members = set(map(id, listing.current)), listing.members
+    # A guard's refusal of a row holds for its foreign key too.
+    holds_key = listing.prop.direction is ONETOMANY
+    listing.members = [
+        row
+        for row in members
+        if not row.refused or id(row.instance) in held or not (row.created or holds_key)
+    ]
+    if members and not listing.members and not listing.relation.many:
+        return
+    listing.added = [row for row in listing.members if id(row.instance) not in held]
+    if listing.appends:
+        return
+    listed = {id(row.instance): None for row in listing.members}
+    seen = [member for member in listing.current if id(member) not in listing.unseen]
+    listing.removed = [member for member in seen if id(member) not in listed]
+    listing.reordered = bool(position_name(listing.prop)) and [*listed] != [*map(id, seen)]
+    if listing.unseen and listing.added and not listing.relation.many:
+        listing.removed = listing.current
+
+
+def _is_open(scope: Scope, listing: Listing) -> bool:
+    owner, relation, prop = listing.owner, listing.relation, listing.prop
+    why = why_frozen(owner, relation.frozen) if relation.writable else "this relation is read-only"
+    if why and prop.direction is MANYTOONE and listing.added and _is_forced(listing):
+        return True
+    if why is None and prop.direction is MANYTOMANY:
+        why = _why_link_closed(scope, listing)
+    if why is None and listing.unseen and not relation.many and prop.direction is not MANYTOONE:
+        scope.faults.add(listing.place, "another row holds this place", "unique_violation")
+        return False
+    if why:
+        scope.faults.add(listing.place, why)
+        names = (pair.child for pair in pairs_of(prop) if prop.direction is MANYTOONE)
+        owner.places.update(dict.fromkeys(names, listing.place))
+    elif not listing.appends:
+        require_update(scope, owner)
+    return not why
+
+
+def _is_forced(listing: Listing) -> bool:
+    """A new row may name the very row that its policy links it to."""
+    forced, parent = listing.owner.forced, listing.added[0]
+    return all(
+        pair.child in forced and forced[pair.child] == parent.own_value(pair.parent)
+        for pair in pairs_of(listing.prop)
+    )
+
+
+def _why_link_closed(scope: Scope, listing: Listing) -> str | None:
+    """A link belongs to both its sides, and to the link table's own model if it has one."""
+    prop = listing.prop
+    if (mapper := mapper_of_table(prop.parent, prop.secondary)) is not None:
+        links = scope.catalog.model(mapper.class_)
+        if links.policies and listing.added:
+            scope.require(links, "create")
+        if links.policies and listing.removed:
+            scope.require(links, "delete")
+    target = listing.relation.target
+    others = [*listing.added, *(Row(target, m, None, False, True) for m in listing.removed[:1])]
+    for reverse in reverses_of(prop):
+        if others and any(reverse.key in policy.readonly for policy in target.policies):
+            return "this relation is read-only"
+        for row in others:
+            if why := why_frozen(row, frozen_of(reverse)):
+                return why
+    return None
+
+
+def _moves(plan: Plan, prop: Prop, member: Any, arriving: set[tuple[Prop, int]]) -> bool:
+    row = plan.rows.get(id(member))
+    if prop.direction is not ONETOMANY:
+        return (prop, id(member)) in arriving and prop.cascade.delete_orphan
+    return row is not None and any(
+        pair.child in row.values or pair.child in row.inherited for pair in pairs_of(prop)
+    )
+
+
+def _check_removal(scope: Scope, removal: Removal) -> None:
+    listing = removal.listing
+    if removal.deletes or listing.prop.direction is not ONETOMANY:
+        return
+    if not can_unlink(listing.prop):
+        detail = (
+            f"a {listing.relation.target.name!r} cannot be left out, since it needs its "
+            f"{listing.owner.model.name!r}: delete it, or move it to another"
+        )
+        scope.faults.add(listing.place, detail, "foreign_key_violation")
+        return
+    for member in removal.members:
+        row = Row(scope.model_of(member), member, listing.place, created=False, stored=True)
+        Claims.check_open(
+            scope, row, [p.child for p in pairs_of(listing.prop) if p.synced], row.place
+        )
+
+
+def _check_displaced(scope: Scope, plan: Plan) -> None:
+    """In a one-to-one relation, a backref would silently unlink or delete the present partner."""
+    leaving = {id(member) for removal in plan.removals for member in removal.members}
+    taking: dict[Prop, list[Listing]] = {}
+    for listing in plan.listings:
+        if listing.prop.direction is MANYTOONE and listing.added and listing.added[0].stored:
+            for reverse in reverses_of(listing.prop):
+                if not reverse.uselist:
+                    taking.setdefault(reverse, []).append(listing)
+    for reverse, group in taking.items():
+        partners = loading.related(scope, [one.added[0].instance for one in group], reverse)
+        for listing in group:
+            held = partners[id(listing.added[0].instance)]
+            if any(id(m) not in leaving and not _moves(plan, reverse, m, set()) for m in held):
+                detail = f"another {listing.owner.model.name!r} is linked to this row"
+                scope.faults.add(listing.place, detail, "unique_violation")
+            held.append(listing.owner.instance)
