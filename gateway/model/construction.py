@@ -1,0 +1,220 @@
+"""Builds models: the constructor, defaults, nested dicts, and `model_construct`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sqlalchemy.orm import NO_VALUE
+from sqlalchemy.orm.attributes import instance_dict, instance_state, set_attribute
+
+from gateway.errors import suggestion
+from gateway.model.blueprint import Relation, blueprint_of, reverse_of
+from gateway.model.field import ContainerField, Field
+from gateway.model.frozen import FrozenType
+from gateway.model.tracking import auto_add, copied, default_applied
+
+_COLLECTIONS = (list, tuple, set, frozenset)
+
+
+def create(cls: type[Any], call: Callable[..., Any], args: Any, values: dict[str, Any]) -> Any:
+    """Run a class's `__init__` through `call`, and then what must follow any constructor."""
+    add = auto_add.get()
+    if add is None:
+        return _create(cls, call, args, values)
+    # A nested model may refer to this one, and so must wait for it to join the session.
+    built: list[Any] = []
+    token = auto_add.set(built.append)
+    try:
+        model = _create(cls, call, args, values)
+    finally:
+        auto_add.reset(token)
+    for each in _dependencies_first([*built, model]) if built else (model,):
+        add(each)
+    return model
+
+
+def initialize(model: Any, values: dict[str, Any]) -> None:
+    """The default constructor."""
+    cls = type(model)
+    if cls.Meta.init:
+        blueprint = blueprint_of(cls)
+        if not cls.Meta.init_ignore_extra:
+            require_known(cls, values)
+        if blueprint.ignored:
+            values = {name: v for name, v in values.items() if name not in blueprint.ignored}
+        assign(model, values)
+
+
+def assign(model: Any, values: Mapping[str, Any]) -> None:
+    """In the order of declaration, so that a setter can rely on the fields above its own."""
+    blueprint = blueprint_of(type(model))
+    relations = blueprint.relations
+    for name in blueprint.arguments:
+        if name in values:
+            value = values[name]
+            if name in relations and value is not None:
+                value = _nested(model, relations[name], value, trusted=False)
+            setattr(model, name, value)
+
+
+def require_known(cls: type, names: Any) -> None:
+    known = blueprint_of(cls).arguments
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{cls.__name__} has no field {name!r}.{suggestion(name, known)}")
+
+
+def apply_defaults(model: Any, *, checked: bool = True) -> None:
+    blueprint, values = blueprint_of(type(model)), instance_dict(model)
+    for field in blueprint.defaulted:
+        if field.key in values:
+            continue
+        if field.target is None:
+            apply_default(model, field, checked=checked)
+        elif all(values.get(name) is None for name in blueprint.foreign_keys.get(field.key, ())):
+            value = field.make_default()
+            value = field.accept(model, value) if checked else _as_held(field, value)
+            if value is not None:
+                set_attribute(model, field.key, value)
+                default_applied(model, field.key)
+    for name, value in blueprint.column_defaults.items():
+        if name not in values:
+            values[name] = copied(value)
+
+
+def apply_default(model: Any, field: Field[Any], *, checked: bool = True) -> Any:
+    """Leaves no history, which is how `exclude_unset` tells a default from a given value."""
+    value = field.make_default()
+    instance_dict(model)[field.key] = value  # a setter may read its own field
+    if checked:
+        try:
+            instance_dict(model)[field.key] = value = field.accept(model, value)
+        except Exception:
+            del instance_dict(model)[field.key]
+            raise
+    if value is not None and field.frozen & FrozenType.CREATE:
+        default_applied(model, field.key)
+    return value
+
+
+def construct(cls: type[Any], values: Mapping[str, Any]) -> Any:
+    blueprint, model = blueprint_of(cls), blank(cls)
+    for name, value in values.items():
+        name = blueprint.shown.get(name, name)
+        if relation := blueprint.relations.get(name):
+            if value is not None:
+                value = _nested(model, relation, value, trusted=True)
+            if value is not None or not relation.uselist:
+                set_attribute(model, name, _as_held(cls.__fields__.get(name), value))
+        elif name in blueprint.columns:
+            put(model, name, value)
+    apply_defaults(model, checked=False)
+    return model
+
+
+def blank(cls: type[Any]) -> Any:
+    """An instance for which no constructor has run."""
+    mapper = blueprint_of(cls).mapper
+    model = mapper.class_manager.new_instance()
+    if mapper._set_polymorphic_identity:
+        mapper._set_polymorphic_identity(instance_state(model))
+    return model
+
+
+def put(model: Any, name: str, value: Any) -> None:
+    """Set a column as a change, without its checks and validators."""
+    state, values = instance_state(model), instance_dict(model)
+    state._modified_event(values, state.manager[name].impl, values.get(name, NO_VALUE))
+    values[name] = value
+
+
+def reference(cls: type[Any], key: Mapping[str, Any]) -> Any:
+    """A stored row of which only the key is known until `load()`."""
+    mapper = cls.__mapper__
+    model = mapper.class_manager.new_instance()
+    instance_dict(model).update(key)
+    instance_state(model).key = mapper.identity_key_from_instance(model)
+    return model
+
+
+def _create(cls: type[Any], call: Callable[..., Any], args: Any, values: dict[str, Any]) -> Any:
+    blueprint = blueprint_of(cls)
+    for validator in blueprint.model_validators:
+        if validator.mode == "before":
+            values = validator.method.__get__(None, cls)(values)
+    model = call(*args, **values)
+    apply_defaults(model)
+    held = instance_dict(model)
+    for name, stand_ins in blueprint.required.items():
+        if name not in held and not (stand_ins and None not in map(held.get, stand_ins)):
+            raise ValueError(f"{cls.__name__}.{name} has no default, so it must be given a value")
+    for validator in blueprint.model_validators:
+        if validator.mode == "after":
+            validator.method(model)
+    return model
+
+
+def _nested(model: Any, relation: Relation, value: Any, *, trusted: bool) -> Any:
+    """A relation's value with a model for each dict, and if `trusted`, for each key."""
+    if not relation.uselist:
+        return _member(model, relation, value, trusted)
+    if not isinstance(value, _COLLECTIONS):
+        return value
+    field = type(model).__fields__.get(relation.key)
+    if field and not trusted and not any(isinstance(item, Mapping) for item in value):
+        return value
+    members = [_member(model, relation, item, trusted) for item in value]
+    if field:
+        return field.type_(members)
+    return set(members) if relation.collection_class is set else members
+
+
+def _member(model: Any, relation: Relation, value: Any, trusted: bool) -> Any:
+    cls = relation.mapper.class_
+    if isinstance(value, cls) or not (trusted or isinstance(value, Mapping)):
+        return value
+    key = [relation.mapper.get_property_by_column(c).key for c in relation.mapper.primary_key]
+    if not isinstance(value, Mapping):
+        parts = value if isinstance(value, tuple) else (value,)
+        return reference(cls, dict(zip(key, parts, strict=True)))
+    stored = not hasattr(cls, "__fields__") or cls.Meta.stored
+    partial = len(relation.mapper.column_attrs) > len(key)
+    if stored and partial and value.keys() == set(key) and None not in value.values():
+        return reference(cls, value)
+    cls = _subclass_for(relation, value)
+    if not hasattr(cls, "__fields__"):
+        return cls(**value)
+    if trusted:
+        return construct(cls, value)
+    reverse = reverse_of(relation)
+    if reverse is not None and reverse.key in blueprint_of(cls).required and not reverse.uselist:
+        value = {**value, reverse.key: model}
+    return cls(**value)
+
+
+def _subclass_for(relation: Relation, values: Mapping[str, Any]) -> type[Any]:
+    mapper = relation.mapper
+    prop = mapper._columntoproperty.get(mapper.polymorphic_on)  # type: ignore[arg-type]
+    named = mapper.polymorphic_map.get(values.get(prop.key)) if prop else None
+    return named.class_ if named and named.isa(mapper) else mapper.class_
+
+
+def _as_held(field: Field[Any] | None, value: Any) -> Any:
+    """The list or set in which SQLAlchemy keeps a field's tuple or frozenset of models."""
+    if not isinstance(field, ContainerField):
+        return value
+    return set(value) if issubclass(field.type_, set | frozenset) else list(value)
+
+
+def _dependencies_first(models: list[Any]) -> list[Any]:
+    waiting = {id(model): model for model in models}
+    ordered: list[Any] = []
+
+    def visit(model: Any) -> None:
+        if waiting.pop(id(model), None) is not None:
+            for child in model.get_children():
+                visit(child)
+            ordered.append(model)
+
+    for model in models:
+        visit(model)
+    return ordered

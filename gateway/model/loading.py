@@ -1,0 +1,201 @@
+"""Reads a model's row again, alone or with its relations."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import select, tuple_
+from sqlalchemy.exc import NoResultFound
+from sqlalchemy.orm import Mapper, Session, defer, joinedload, object_session
+from sqlalchemy.orm.attributes import instance_dict, instance_state, set_committed_value
+
+from gateway.errors import ModelPersistenceError, suggestion
+from gateway.model.binding import session_for
+from gateway.model.blueprint import Relation, blueprint_of, reverse_of
+from gateway.model.selection import Selection
+
+Key = tuple[Any, ...]
+
+# In a state's `info`: attributes that differ from the row although they have no history.
+UNWRITTEN = "gateway.unwritten"
+_CHUNK = 500
+
+
+class Branch(NamedTuple):
+    """What to load of the models at one place in a tree of relations."""
+
+    relations: dict[Relation, "Branch"]
+    left_out: list[Any]  # columns and relations
+
+
+def key_of(model: Any) -> Key | None:
+    """The key under which the model is stored, or would be."""
+    state = instance_state(model)
+    if state.identity is not None:
+        return state.identity
+    mapper, values = state.mapper, state.dict
+    key = tuple(values.get(mapper.get_property_by_column(c).key) for c in mapper.primary_key)
+    return None if any(part is None for part in key) else key
+
+
+def required_key(model: Any, action: str) -> Key:
+    if (key := key_of(model)) is None:
+        raise ModelPersistenceError(
+            f"Cannot {action} a {type(model).__name__} that has no primary key: save() it first"
+        )
+    return key
+
+
+def among(columns: Sequence[Any], keys: Iterable[Key]) -> Iterator[Any]:
+    """Conditions that together match `keys`, each short enough for any database."""
+    keys = list(dict.fromkeys(keys))
+    for start in range(0, len(keys), _CHUNK):
+        chunk = keys[start : start + _CHUNK]
+        yield (
+            tuple_(*columns).in_(chunk) if len(columns) > 1 else columns[0].in_(k[0] for k in chunk)
+        )
+
+
+@contextlib.contextmanager
+def reading_apart(cls: type) -> Iterator[Session]:
+    """A session that sees what the caller's transaction does, and shares no instance with it."""
+    with session_for(cls) as outer:
+        connection = outer.connection(bind_arguments={"mapper": cls})
+        with Session(connection, autoflush=False, join_transaction_mode="rollback_only") as session:
+            yield session
+
+
+@contextlib.contextmanager
+def visiting(model: Any) -> Iterator[Session]:
+    """A session that holds a detached model for a moment, without the models that it leads to."""
+    with reading_apart(type(model)) as session:
+        session._update_impl(instance_state(model))
+        yield session
+
+
+def tree_for(mapper: Mapper[Any], follow: bool, selection: Selection) -> Branch:
+    """Every relation, and with `follow` theirs too, up to a class that the path has been through."""
+
+    def grow(mapper: Mapper[Any], selection: Selection, path: list[Relation]) -> Branch:
+        for name in selection.exclude.keys() - set(mapper.attrs.keys()):
+            raise ValueError(
+                f"{mapper.class_.__name__} has no field {name!r}."
+                + suggestion(name, mapper.attrs.keys())
+            )
+        needed = {*mapper.primary_key, mapper.polymorphic_on, mapper.version_id_col}
+        left_out = [
+            prop
+            for prop in mapper.attrs
+            if not selection.has(prop.key)
+            and (prop in mapper.relationships.values() or prop in mapper.column_attrs.values())
+            and needed.isdisjoint(getattr(prop, "columns", ()))
+        ]
+        visited = any(step.parent.common_parent(mapper) for step in path)
+        relations = {
+            relation: grow(relation.mapper, selection.within(relation.key), [*path, relation])
+            for relation in (() if path and (visited or not follow) else mapper.relationships)
+            if selection.has(relation.key)
+            and relation.lazy not in ("dynamic", "write_only")
+            and not (path and reverse_of(path[-1]) is relation)
+        }
+        return Branch(relations, left_out)
+
+    return grow(mapper, selection, [])
+
+
+def load(model: Any, branch: Branch | None = None) -> None:
+    """Without a `branch`, collections stay as they are."""
+    blueprint, state = blueprint_of(type(model)), instance_state(model)
+    mapper, key = blueprint.mapper, required_key(model, "load")
+    statement = select(mapper).where(
+        *(c == v for c, v in zip(mapper.primary_key, key, strict=True))
+    )
+    session = object_session(model)
+    if branch is None:
+        stale = [n for n in blueprint.foreign_keys if n in state.committed_state]
+    else:
+        statement, stale = statement.options(*_joins(branch)), list(blueprint.relations)
+    if session is not None and state.persistent:
+        session.expire(model, [*blueprint.columns, *stale])
+        if branch is not None:
+            session.flush()  # reloading the others would discard their changes
+            statement = statement.execution_options(populate_existing=True)
+        _only(session.scalars(statement).unique().all(), model, key)
+    else:
+        with reading_apart(type(model)) as session:
+            fresh = _only(session.scalars(statement).unique().all(), model, key)
+        if branch is not None:
+            _empty_left_out([fresh], branch)
+        _take_over(model, fresh, stale)
+    state.info.pop(UNWRITTEN, None)
+    drop_stale_targets(model)
+
+
+def drop_stale_targets(model: Any) -> None:
+    """Unload each to-one relation that its foreign key no longer points to."""
+    state, values = instance_state(model), instance_dict(model)
+    for name, pairs in blueprint_of(type(model)).foreign_keys.items():
+        if values.get(name) is None and not (name in values and name not in state.committed_state):
+            continue
+        target = {} if values[name] is None else instance_dict(values[name])
+        known = [(ours, theirs) for ours, theirs in pairs.items() if ours in values]
+        differs = any(values[ours] != target.get(theirs) for ours, theirs in known)
+        if differs and name not in state.committed_state:
+            del values[name]
+
+
+def _only(found: Sequence[Any], model: Any, key: Key) -> Any:
+    if not found:
+        raise NoResultFound(f"There is no {type(model).__name__} with the key {key}")
+    return found[0]
+
+
+def _joins(branch: Branch) -> list[Any]:
+    return [
+        *(defer(p.class_attribute) for p in branch.left_out if hasattr(p, "columns")),
+        *(joinedload(r.class_attribute).options(*_joins(b)) for r, b in branch.relations.items()),
+    ]
+
+
+def _members(model: Any, relation: Relation) -> list[Any]:
+    value = instance_dict(model).get(relation.key)
+    if value is None or not relation.uselist:
+        return [] if value is None else [value]
+    return list(value.values() if isinstance(value, dict) else value)
+
+
+def _empty_left_out(models: list[Any], branch: Branch) -> None:
+    """What was excluded reads as empty. It has no history, so no later write stores that."""
+    for model in models:
+        for prop in branch.left_out:
+            instance_state(model).callables and instance_state(model).callables.pop(prop.key, None)
+            if getattr(prop, "uselist", False):
+                set_committed_value(model, prop.key, [])
+    for relation, nested in branch.relations.items():
+        _empty_left_out([m for model in models for m in _members(model, relation)], nested)
+
+
+def _take_over(model: Any, fresh: Any, relations: list[str]) -> None:
+    """Put `model` in the place of the copy of it that was just read."""
+    blueprint, state, values = (
+        blueprint_of(type(model)),
+        instance_state(model),
+        instance_dict(model),
+    )
+    loaded = instance_dict(fresh)
+    state.key = instance_state(fresh).key
+    for name in (*blueprint.columns, *relations):
+        values.pop(name, None)
+        state._pending_mutations.pop(name, None)
+    state._commit(values, [*blueprint.columns, *relations])
+    state.expired_attributes.difference_update(blueprint.columns)
+    values.update({name: loaded[name] for name in blueprint.columns if name in loaded})
+    for composite in blueprint.mapper.composites:
+        values.pop(composite.key, None)  # rebuilt from its columns when next read
+    for name in loaded.keys() & relations:
+        relation = blueprint.relations[name]
+        members = [model if m is fresh else m for m in _members(fresh, relation)]
+        set_committed_value(model, name, members if relation.uselist else next(iter(members), None))
+        reverse = reverse_of(relation)
+        for member in members if reverse is not None and not reverse.uselist else ():
+            set_committed_value(member, reverse.key, model)

@@ -1,0 +1,158 @@
+"""The models of one `MetaData`: their registry, their aliases, and relations that wait for one.
+
+Models that name no metadata share a namespace with strangers, such as the models of other tests.
+There a class may be declared again, and an alias means the class declared nearest.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import MetaData, Table, event
+from sqlalchemy.orm import registry
+
+from gateway.errors import ModelDefinitionError, suggestion
+from gateway.model.field import Field
+
+_NAMESPACE = "gateway.namespace"
+_DECLARED_BY = "gateway.declared_by"
+
+
+class SharedMetaData(MetaData):
+    """That of `BaseModel`. Whoever asks for its tables has finished declaring models."""
+
+    @property
+    def sorted_tables(self) -> list[Table]:
+        namespace_of(self).settle()
+        return super().sorted_tables
+
+    def create_all(self, *args: Any, **options: Any) -> None:
+        namespace_of(self).settle()
+        super().create_all(*args, **options)
+
+    def drop_all(self, *args: Any, **options: Any) -> None:
+        namespace_of(self).settle()
+        super().drop_all(*args, **options)
+
+
+class Namespace:
+    def __init__(self, mappers: registry) -> None:
+        self.registry = mappers
+        self.metadata = mappers.metadata
+        self.shared = isinstance(self.metadata, SharedMetaData)
+        self._by_alias: dict[str, dict[tuple[str, str], type[Any]]] = {}
+        self._by_name: dict[tuple[str, str], type[Any]] = {}
+        self._waiting: dict[Field[Any], Callable[[type], None]] = {}
+        event.listen(mappers, "before_configured", lambda _: self.settle())
+
+    def make_room(self, cls: type[Any], table_name: str | None) -> None:
+        """Let `cls` take the place of an earlier declaration of itself."""
+        for other in self._by_alias.get(_alias(cls), {}).values():
+            if other.__name__ != cls.__name__:
+                raise ModelDefinitionError(
+                    f"{cls.__name__} and {other.__name__} both have the alias {_alias(cls)!r}"
+                )
+        earlier = {self._by_name.pop((cls.__module__, cls.__name__), None)}
+        schema = self.metadata.schema
+        table = self.metadata.tables.get(f"{schema}.{table_name}" if schema else table_name or "")
+        rival = None if table is None else table.info.get(_DECLARED_BY)
+        if table is not None and rival and _is_again(cls, rival, self.shared):
+            self.metadata.remove(table)
+            earlier.add(rival)
+        for old in filter(None, earlier):
+            self.forget_name(old)
+
+    def forget_name(self, cls: type) -> None:
+        """Take a class out of the table in which SQLAlchemy looks up `relationship("Name")`."""
+        known = self.registry._class_registry
+        if known.get(cls.__name__) is cls or not isinstance(known.get(cls.__name__, cls), type):
+            self.registry._dispose_cls(cls)
+
+    def add(self, cls: type[Any]) -> None:
+        self._by_name[cls.__module__, cls.__name__] = cls
+        if isinstance(cls.Meta.table, Table):
+            cls.Meta.table.info.setdefault(_DECLARED_BY, cls)
+
+    def publish(self, cls: type[Any]) -> None:
+        """Make `cls` known by its alias, and link the relations that waited for it."""
+        known = self._by_alias.setdefault(_alias(cls), {})
+        known.pop(_place(cls), None)
+        known[_place(cls)] = cls
+        for field in list(self._waiting):
+            if field.refers_to == _alias(cls) and self._is_near(field.owner, cls):
+                self._waiting.pop(field)(cls)
+
+    def sure_target(self, field: Field[Any]) -> type | None:
+        """The class that a relation means, unless one that is declared later may be meant."""
+        wanted, owner = field.refers_to, field.owner
+        if not isinstance(wanted, str):
+            return wanted  # type: ignore[no-any-return]
+        for base in owner.__mro__:
+            if "Meta" in vars(base) and "_sa_registry" in vars(base) and _alias(base) == wanted:
+                return owner if base.Meta.abstract else base  # type: ignore[no-any-return]
+        found = self.nearest(field)
+        if found is None or not self._is_near(owner, found):
+            return None
+        # Code that runs a second time declares its targets again, perhaps further down.
+        before = self._by_alias.get(_alias(owner), {}).get(_place(owner))
+        twin = before.__fields__.get(field.key) if before else None
+        return None if twin and twin.target is found else found
+
+    def nearest(self, field: Field[Any]) -> type | None:
+        def closeness(cls: type) -> tuple[bool, bool]:
+            return _scope(cls) == _scope(field.owner), cls.__module__ == field.owner.__module__
+
+        known = self._by_alias.get(field.refers_to, {})
+        return max(reversed(known.values()), key=closeness, default=None)
+
+    def wait(self, field: Field[Any], link: Callable[[type], None]) -> None:
+        self._waiting[field] = link
+
+    def settle(self) -> None:
+        """Link each waiting relation to the best class that there is by now."""
+        for field in list(self._waiting):
+            if field in self._waiting and (target := self.nearest(field)):
+                self._waiting.pop(field)(target)
+
+    def unknown_alias(self, field: Field[Any]) -> ModelDefinitionError:
+        return ModelDefinitionError(
+            f"{field} refers to {field.refers_to!r}, and no model has that name or alias."
+            + suggestion(field.refers_to, self._by_alias)
+        )
+
+    def _is_near(self, cls: type, other: type) -> bool:
+        return not self.shared or _scope(cls) == _scope(other)
+
+
+def namespace_of(metadata: MetaData, mappers: registry | None = None) -> Namespace:
+    if _NAMESPACE not in metadata.info:
+        metadata.info[_NAMESPACE] = Namespace(mappers or registry(metadata=metadata))
+    namespace: Namespace = metadata.info[_NAMESPACE]
+    return namespace
+
+
+def require_linked(cls: type[Any]) -> None:
+    """Refuse to use a model whose relation names an alias that no model has."""
+    for field in getattr(cls, "__fields__", {}).values():
+        if isinstance(field, Field) and field.refers_to and field.target is None:
+            namespace = namespace_of(cls.Meta.metadata)
+            namespace.settle()
+            if field.target is None:
+                raise namespace.unknown_alias(field)
+
+
+def _is_again(cls: type, old: type, shared: bool) -> bool:
+    if cls.__module__ == old.__module__ and vars(cls).get("__generated__"):
+        return True  # a link table, whose owner has been declared again
+    return cls.__name__ == old.__name__ and (shared or cls.__module__ == old.__module__)
+
+
+def _alias(cls: type[Any]) -> str:
+    return cls.Meta.alias or cls.__name__
+
+
+def _place(cls: type) -> tuple[str, str]:
+    return cls.__module__, cls.__qualname__
+
+
+def _scope(cls: type) -> tuple[str, str]:
+    return cls.__module__, cls.__qualname__.rpartition(".")[0]
