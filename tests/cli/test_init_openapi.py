@@ -78,8 +78,10 @@ def test_the_project_mirrors_and_writes(tmp_path):
         TEXT.encode("utf-16-le"),
         TEXT.replace("\n", "\r\n").encode(),
         f"\n---\n{TEXT}...\n".encode(),
+        TEXT.replace("minimum: 0", "minimum: '0'").replace(": 50", ": 50.0").encode(),
+        TEXT.replace("in: query", "in: Query").encode(),
     ],
-    ids=["bom", "utf-16", "utf-16 unmarked", "crlf", "markers"],
+    ids=["bom", "utf-16", "utf-16 unmarked", "crlf", "markers", "numbers", "case"],
 )
 def test_documents_as_editors_save_them(tmp_path, saved):
     (tmp_path / "saved").write_bytes(saved)
@@ -95,7 +97,9 @@ def test_documents_as_editors_save_them(tmp_path, saved):
         (b"", [], "is not OpenAPI 3"),
         (b"swagger: '2.0'", [], "is Swagger 2"),
         (b"<!doctype html>", [], "is a web page"),
-        (b'{"openapi": "3.1.0",\n"paths": {', [], "line 2, is neither JSON nor YAML"),
+        (b'{"openapi": "3.1.0",\n"paths": {', [], "is not valid JSON"),
+        (b"openapi: 3.1\npaths:\n\t/a: {}", [], "line 3, is neither JSON nor YAML"),
+        (TEXT.replace("page, in: query", "page, in: qery").encode(), [], "'page' is in 'qery'"),
         (b"openapi: 3.1\npaths: [1]", [], "no collection to mirror"),
         (b"openapi: 3.1\npaths: {/a: {$ref: '#/paths/~1a'}}", [], "refers to itself"),
         (TEXT.replace("schemas/Exposure", "schemas/Gone").encode(), [], "nothing at"),

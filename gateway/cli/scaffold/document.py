@@ -128,11 +128,16 @@ def _decode(data: bytes, name: str) -> str:
 def _parse(text: str, name: str) -> Any:
     if text.lstrip().startswith("<"):
         raise ConfigError(f"{name} is a web page: give the JSON or YAML document that it shows")
-    with contextlib.suppress(ValueError, RecursionError):
+    complaint = None
+    try:
         return json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        complaint = error
     try:
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
+        if text.lstrip().startswith(("{", "/")):
+            raise ConfigError(f"{name} is not valid JSON: {complaint}") from None
         line = f", line {error.problem_mark.line + 1}," if error.problem_mark else ""
         raise ConfigError(f"{name}{line} is neither JSON nor YAML: {error.problem}") from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:

@@ -8,8 +8,10 @@ from gateway.cli.scaffold.document import Document, Node, as_list, as_node
 from gateway.cli.scaffold.envelope import Names, find
 from gateway.cli.scaffold.naming import folded
 from gateway.cli.scaffold.schemas import Schema
+from gateway.errors import ConfigError, shown
 
 _PAGE_SIZE = 200
+_LOCATIONS = ("query", "path", "header", "cookie", "querystring", "body", "formdata")
 
 
 class Operation:
@@ -18,8 +20,17 @@ class Operation:
         self._node = as_node(route.get(method))
         self.responses = as_node(self._node.get("responses"))
         declared = [*as_list(route.get("parameters")), *as_list(self._node.get("parameters"))]
-        parameters = map(document.resolve, declared)
-        self.query = {str(one.get("name")): one for one in parameters if one.get("in") == "query"}
+        self.query: dict[str, Node] = {}
+        for parameter in map(document.resolve, declared):
+            name, where = str(parameter.get("name")), str(parameter.get("in")).strip().lower()
+            # Passing over a misspelt one could lose the paging, and so rows.
+            if where not in _LOCATIONS:
+                raise ConfigError(
+                    f"{document.name}: the parameter {shown(name)} is in {shown(where)}: "
+                    "write query, path, header or cookie"
+                )
+            if where == "query":
+                self.query[name] = parameter
 
     @property
     def takes(self) -> Schema:
@@ -58,8 +69,8 @@ class Operation:
             options["cursor_param"] = cursor_param
             return options | ({"next_cursor": place(cursor)} if cursor else {})
         if page := self._named(envelope.PAGE_PARAMS):
-            schema = self.parameter(page)
-            from_zero = schema.get("minimum" if schema.get("default") is None else "default") == 0
+            default, least = map(self.parameter(page).whole_number, ("default", "minimum"))
+            from_zero = (least if default is None else default) == 0
             return options | {"page_param": page} | ({"first_page": 0} if from_zero else {})
         if offset := self._named(envelope.OFFSET_PARAMS, Kind.INTEGER, Kind.NUMBER):
             options["offset_param"] = offset
@@ -68,8 +79,8 @@ class Operation:
     def page_size(self) -> dict[str, int]:
         """As large a page as is said to be allowed."""
         name = self._named(envelope.SIZE)
-        most = self.parameter(name).get("maximum") if name else None
-        return {name: min(most, _PAGE_SIZE)} if name and type(most) is int else {}
+        most = self.parameter(name).whole_number("maximum") if name else None
+        return {name: min(most, _PAGE_SIZE)} if name and most else {}
 
     def _named(self, spellings: str, *kinds: Kind) -> str | None:
         names = (n for n in self.query if not kinds or self.parameter(n).kind in kinds)

@@ -45,6 +45,8 @@ def _table(table: Table) -> Iterator[str]:
         "paging": _spell(_PAGING, options) or "Link headers, if any",
         "writes": "none" if options.get("read_only") else _writes(table),
     }
+    if "page_param" in options:
+        facts["paging"] += f", from {options.get('first_page', 1)}"
     yield f"{table.name}: {template(table.path)}, guessed from {table.origin}"
     yield from (f"  {subject:<10}{fact}" for subject, fact in facts.items())
     width = max(len(one.attribute) for one in table.fields) + 2

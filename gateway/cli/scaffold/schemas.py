@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,11 @@ class Schema:
 
     def get(self, keyword: str) -> Any:
         return next((node[keyword] for node, _ in self._parts if keyword in node), None)
+
+    def whole_number(self, keyword: str) -> int | None:
+        """Documents write 0 as "0" and 0.0 too."""
+        match = re.fullmatch(r"(-?[0-9]{1,18})(\.0*)?", str(self.get(keyword)).strip())
+        return int(match[1]) if match else None
 
     @property
     def kind(self) -> Kind:
