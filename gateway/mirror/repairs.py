@@ -57,12 +57,14 @@ def settle(mirror: Mirror, change_id: str, position: int | None, texts: Sequence
     change = find(mirror, change_id)
     operation = _unknown_create(change, position)
     target = mirror.targets.by_name[operation.target]
+    values = change.resolve(mirror.targets, target, operation.body or {})
+    if target.entity:
+        target, values = target.entity, target.as_entity(values)
     fields = mirror.remotes[target.cls].shape.fields
     if len(texts) != len(target.key):
         raise GatewayError(f"Give the row's key as: {' '.join(target.key)}")
     key = tuple(fields[name].converter(text) for name, text in zip(target.key, texts, strict=True))
     remote = mirror.remotes[target.cls]
-    values = change.resolve(mirror.targets, target, operation.body or {})
     values |= dict(zip(target.key, key, strict=True))
     if remote.can_get(values) and not mirror.fetch(target.cls, key, remote.address(values)):
         raise GatewayError(f"The upstream has no {remote.name} with the key {' '.join(texts)}")

@@ -18,10 +18,11 @@ from gateway.errors import ApiError, UpstreamError
 from gateway.mirror.accept import guard
 from gateway.mirror.accept.acceptance import Acceptance, Applied, Origin
 from gateway.mirror.journal import records
-from gateway.mirror.journal.change import Change, ChangePending
+from gateway.mirror.journal.change import Change, ChangePending, lane_of
 from gateway.mirror.journal.targets import Key, Targets
 from gateway.mirror.pull import Puller
 from gateway.mirror.push.runtime import Runtime
+from gateway.mirror.push.seats import Seats
 from gateway.mirror.push.station import Station
 from gateway.mirror.push.worker import Waiter, Worker
 from gateway.model.binding import Apply, register_pusher
@@ -41,6 +42,7 @@ class Mirror:
         self._classes = list(classes)
         self.remotes = Remotes(settings.upstreams, self._classes)
         self.targets = Targets(self._classes)
+        self.seats = Seats(settings.push.waiters)
         self._runtime: Runtime | None = None
         self._lock = threading.Lock()
         self._working = self._stopped = False
@@ -81,12 +83,15 @@ class Mirror:
         with self.reader.connect() as connection:
             return records.counts(connection)
 
-    def fetch_missing(self, cls: type, key: Key, timeout: float | None = None) -> bool:
+    def fetch_missing(self, cls: type, key: Key) -> bool:
         """Fetch a row that the mirror lacks, if its resource allows that."""
-        if not self.remotes[cls].resource.fetch_missing:
+        remote = self.remotes[cls]
+        if not remote.resource.fetch_missing:
             return False
+        patience = self.settings.push.wait or remote.settings.timeout
         try:
-            return self.fetch(cls, key, timeout=timeout or self.settings.push.wait or None)
+            with self.seats.take(lane_of([remote.settings.name]), patience) as seconds:
+                return self.fetch(cls, key, timeout=seconds)
         except (UpstreamError, TimeoutError) as error:
             log.warning("A missing %s could not be fetched: %r", cls.__name__, error)
             detail = "The row is not in the mirror, and its upstream does not answer for it."
@@ -116,15 +121,20 @@ class Mirror:
     ) -> list[Key] | Change:
         """Make a write at once and give its roots' keys, or store it as a change and `commit`."""
         runtime = self._running()
-        leased = runtime is not None and push_now
-        holder = runtime.holder if runtime and leased else None
+
+        def holder(lane: str) -> str | None:
+            if runtime is None or not push_now or runtime.worker.lanes.is_crowded(lane):
+                return None
+            return runtime.holder
+
         accepted = Acceptance(session, self.targets, self.settings, origin).run(apply, holder)
         if (change := accepted.change) is None:
             return accepted.keys or []
         commit(change)
-        if runtime is not None and accepted.is_new and change.status == "pending":
-            worker = runtime.worker
-            runtime.call(*((worker.begin, change.id, change.lane) if leased else (worker.nudge,)))
+        if runtime is not None and accepted.holder:
+            runtime.call(runtime.worker.begin, change.id, change.lane)
+        elif runtime is not None and change.status == "pending":
+            runtime.call(runtime.worker.nudge)
         return change
 
     def wait(self, change: Change, seconds: float) -> Change:
@@ -155,7 +165,7 @@ class Mirror:
         if not isinstance(outcome, Change):
             return outcome
         change = self.wait(outcome, self.settings.push.wait)
-        if change.status == "pending":
+        if change.is_open:
             raise ChangePending(change)
         if error := next((operation.error for operation in change.culprits()), None):
             raise ApiError(error["code"], f"{error['detail']} (change {change.id})")

@@ -23,15 +23,13 @@ from gateway.mirror.journal.targets import Key
 from gateway.model.binding import Apply, register_pusher
 from gateway.web import edge, transactions
 from gateway.web.auth import access_for
-from gateway.web.change_views import ChangeView, mirror_of
-from gateway.web.seats import Seats
+from gateway.web.change_document import ChangeView, mirror_of
 from gateway.web.state import state_in
 
 log = logging.getLogger("gateway.push")
 
 # In the environ: the change that the request has stored, until it has been answered for.
 _STORED = "gateway.change"
-_SEATS = "gateway.seats"
 _ASYNC = re.compile(r"(?:^|,)\s*respond-async\s*(?:$|[,;])", re.IGNORECASE)
 _WAIT = re.compile(r"(?:^|,)\s*wait\s*=\s*\"?(\d{1,6})", re.IGNORECASE | re.ASCII)
 
@@ -39,7 +37,6 @@ _WAIT = re.compile(r"(?:^|,)\s*wait\s*=\s*\"?(\d{1,6})", re.IGNORECASE | re.ASCI
 def includeme(config: Configurator) -> None:
     mirror = state_in(config.registry).mirror
     assert mirror is not None
-    config.registry[_SEATS] = Seats(mirror.settings.push.waiters)
     mirror.on_close(register_pusher(mirror.engine, partial(_push_for_model_method, mirror)))
     config.add_exception_view(_still_pending, context=ChangePending)
     config.add_tween(
@@ -73,7 +70,8 @@ def push(request: Any, apply: Callable[[], Written]) -> list[Key] | Response:
     change = request.environ[_STORED] = _wait(request, outcome, wait)
     if change.status == "done":
         return change.keys(mirror.targets)
-    if change.status != "pending":
+    # An unknown outcome is no error either, as the caller would send the create again.
+    if not change.is_open:
         del request.environ[_STORED]
         raise ChangeView(request, change).refusal()
     response = ChangeView(request, change).accepted()
@@ -117,7 +115,7 @@ def _push_for_model_method(mirror: Mirror, session: Session, apply: Apply) -> li
     if not isinstance(outcome, Change):
         return outcome
     change = _wait(request, outcome, mirror.settings.push.wait)
-    if change.status == "pending":
+    if change.is_open:
         raise ChangePending(change)
     if change.status != "done":
         raise ChangeView(request, change).refusal()
@@ -140,7 +138,7 @@ def _idempotency(request: Any) -> dict[str, str]:
     # The standard's spelling is a quoted string, and most clients send a bare one.
     if not (key := key.strip().removeprefix('"').removesuffix('"')):
         raise ApiError("bad_request", "The Idempotency-Key is empty: send a unique text, or none.")
-    fingerprint = hashlib.sha256(ascii((request.method, request.path_qs)).encode())
+    fingerprint = hashlib.sha256(f"{request.method} {request.path_qs}\n".encode())
     fingerprint.update(request.body)
     return {"idempotency_key": key, "fingerprint": fingerprint.hexdigest()}
 
@@ -161,5 +159,6 @@ def _commit(request: Any) -> None:
 def _wait(request: Any, change: Change, seconds: float) -> Change:
     if change.status != "pending" or seconds <= 0:
         return change
-    seats: Seats = request.registry[_SEATS]
-    return seats.wait(change, seconds, mirror_of(request).wait)
+    mirror = mirror_of(request)
+    with mirror.seats.take(change.lane, seconds) as granted:
+        return mirror.wait(change, granted)

@@ -50,6 +50,8 @@ def upgrade() -> None:
         sa.Column("change_id", sa.String(32), primary_key=True),
         sa.Column("position", sa.Integer, primary_key=True, autoincrement=False),
         sa.Column("turn", sa.BigInteger, nullable=False),
+        sa.Column("action", sa.String(16), nullable=False),
+        sa.Column("target", sa.Text, nullable=False),
         sa.Column("plan", _JSON, nullable=False),
         sa.Column("body", _JSON),
         sa.Column("idempotency_key", sa.String(36), nullable=False),

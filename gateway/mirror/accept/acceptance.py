@@ -1,7 +1,6 @@
 """Accepts a write: tries it out whole, and stores it as a change if it needs the journal."""
 
 import contextlib
-import hashlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,17 +12,20 @@ from sqlalchemy.orm.attributes import instance_state
 
 from gateway.database import Fault, fault_of
 from gateway.errors import ApiError
-from gateway.mirror.accept.planning import Step, operations_for
+from gateway.mirror.accept.links import Links
+from gateway.mirror.accept.planning import operations_for
+from gateway.mirror.accept.steps import differing, row_step, says_something
 from gateway.mirror.accept.trial import State, Trial, Write
 from gateway.mirror.journal import claims, records
-from gateway.mirror.journal.change import Change, Operation
+from gateway.mirror.journal.change import Change, Operation, caller_digest, digest, lane_of
 from gateway.mirror.journal.schema import changes
 from gateway.mirror.journal.targets import Key, Target, Targets, Values
-from gateway.model.tracking import same
 from gateway.settings import Settings
 
 # The roots, the objects' places in the body, and the attributes that the body set.
 Applied = tuple[Sequence[object], Mapping[State, str], Mapping[State, Collection[str]]]
+# By lane: the process that is to push a new change at once, if any.
+Holder = Callable[[str], str | None]
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,7 @@ class Origin:
 class Accepted:
     keys: list[Key] | None = None  # if the write was made at once, in the caller's transaction
     change: Change | None = None
-    is_new: bool = False  # else an earlier request with the same Idempotency-Key stored it
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()
-
-
-def caller_digest(caller: str | None) -> str | None:
-    return None if caller is None else digest(caller)
+    holder: str | None = None
 
 
 class Acceptance:
@@ -61,14 +55,15 @@ class Acceptance:
         self._settings = settings
         self._origin = origin
         self._trial = Trial(session, targets)
-        self._key = origin.idempotency_key and digest(origin.caller, origin.idempotency_key)
+        self._caller = caller_digest(origin.caller)
+        self._links = Links(self._trial.relinked, self._caller)
+        self._key = origin.idempotency_key and digest(self._caller, origin.idempotency_key)
 
     @property
     def _connection(self) -> Connection:
         return self._session.connection()
 
-    def run(self, apply: Callable[[], Applied], holder: str | None) -> Accepted:
-        """`holder` names the process that is to push the change at once."""
+    def run(self, apply: Callable[[], Applied], holder: Holder) -> Accepted:
         try:
             return self._earlier() or self._attempt(apply, holder)
         except (ApiError, DBAPIError) as error:
@@ -89,7 +84,7 @@ class Acceptance:
             )
         return Accepted(change=found[0])
 
-    def _attempt(self, apply: Callable[[], Applied], holder: str | None) -> Accepted:
+    def _attempt(self, apply: Callable[[], Applied], holder: Holder) -> Accepted:
         trial = self._trial
         with _savepoint(self._session) as savepoint:
             with trial.recording():
@@ -102,28 +97,28 @@ class Acceptance:
                 self._remember(roots, keys)
                 return Accepted(keys)
             trial.check_repeatable()
-            links = self._links()
+            self._links.note_outcome(self._connection)
             writes = sorted(trial.writes.items(), key=lambda item: item[0].insert_order or 0)
             savepoint.rollback()
         trial.withdraw_placeholders()
         # Only a twin request makes the insert fail, and then the transaction must survive.
         with _savepoint(self._session) if self._key else contextlib.nullcontext():
-            return self._store([write for _, write in writes], links, roots, keys, holder)
+            return self._store([write for _, write in writes], roots, keys, holder)
 
     def _needs_journal(self) -> bool:
         writes = list(self._trial.writes.values())
-        if any(link.upstream for link, _ in self._trial.relinked):
+        if any(side.link.upstream for side in self._trial.relinked):
             return True
         if any(w.target.upstream and (w.values or w.action != "update") for w in writes):
             return True
         conditional = self._origin.conditional
-        old = [w for w in writes if w.action != "create" and (conditional or _says_something(w))]
-        if self._open_on(old):
+        old = [w for w in writes if w.action != "create" and (conditional or says_something(w))]
+        if self._open_on(old) or self._links.unsettled(self._connection):
             return True
         # An operation may have been confirmed since the trial read these rows.
         untouched = [write for write in old if write.restated and not write.values]
         stored = self._stored(untouched)
-        return any(_differing(write.restated, stored.get(write, {})) for write in untouched)
+        return any(differing(write.restated, stored.get(write, {})) for write in untouched)
 
     def _remember(self, roots: list[State], keys: list[Key]) -> None:
         """A write to our own tables leaves a finished change, for a repeat to find."""
@@ -132,12 +127,7 @@ class Acceptance:
             records.add(self._connection, self._change(stored, [], set()), turn=0)
 
     def _store(
-        self,
-        writes: list[Write],
-        links_after: dict[Target, dict[Key, Values]],
-        roots: list[State],
-        keys: list[Key],
-        holder: str | None,
+        self, writes: list[Write], roots: list[State], keys: list[Key], holder: Holder
     ) -> Accepted:
         connection, lease = self._connection, self._settings.push.lease
         claims.bound_stall(connection, 4 * lease)
@@ -147,14 +137,14 @@ class Acceptance:
         stored = self._stored(write for write in writes if write.action != "create")
         root_writes = [self._trial.writes.get(root) for root in roots]
         for write in root_writes if self._origin.conditional else ():
-            if write and (write in unfinished or _differing(write.seen, stored.get(write, {}))):
+            if write and (write in unfinished or differing(write.seen, stored.get(write, {}))):
                 raise ApiError("precondition_failed", "The row has another write on its way.")
         steps = {
             write: step
             for write in writes
-            if (step := _step(write, stored.get(write, {}), unfinished.get(write, [])))
+            if (step := row_step(write, stored.get(write, {}), unfinished.get(write, [])))
         }
-        linking = list(_link_steps(self._links(), links_after, writes))
+        linking = list(self._links.steps(connection, writes))
         operations = operations_for([*steps.values(), *linking])
         stored_roots = [
             (write.target.name, steps[write].stored_key())
@@ -172,8 +162,9 @@ class Acceptance:
                 "(gateway.limit.pending_changes): try again later.",
                 headers={"Retry-After": "10"},
             )
-        records.add(connection, change, turn, holder if operations else None, lease)
-        return Accepted(change=change, is_new=True)
+        process = holder(change.lane) if operations else None
+        records.add(connection, change, turn, process, lease)
+        return Accepted(change=change, holder=process)
 
     def _change(
         self, roots: list[tuple[str, Values]], operations: list[Operation], upstreams: set[Any]
@@ -181,9 +172,9 @@ class Acceptance:
         return Change(
             roots,
             operations,
-            lane=digest(*sorted(upstreams - {None}))[:32],
+            lane=lane_of(upstreams),
             status="pending" if operations else "done",
-            caller=caller_digest(self._origin.caller),
+            caller=self._caller,
             idempotency_key=self._key,
             fingerprint=self._origin.fingerprint,
             request_id=self._origin.request_id,
@@ -209,13 +200,6 @@ class Acceptance:
             if key in wanted
         }
 
-    def _links(self) -> dict[Target, dict[Key, Values]]:
-        """Link rows have no objects, so they are compared before and after the rollback."""
-        links: dict[Target, dict[Key, Values]] = {}
-        for (target, names), owners in self._trial.relinked.items():
-            links.setdefault(target, {}).update(target.read(self._connection, owners, by=names))
-        return links
-
 
 @contextlib.contextmanager
 def _savepoint(session: Session) -> Iterator[SessionTransaction]:
@@ -228,68 +212,3 @@ def _savepoint(session: Session) -> Iterator[SessionTransaction]:
     with savepoint:
         session.connection()
         yield savepoint
-
-
-def _says_something(write: Write) -> bool:
-    return write.action != "update" or bool(write.values or write.restated)
-
-
-def _differing(values: Values, row: Values) -> Values:
-    # NaN is the one value that differs from itself.
-    return {
-        name: value
-        for name, value in values.items()
-        if not (name in row and (same(value, row[name]) or repr(value) == repr(row[name])))
-    }
-
-
-def _step(write: Write, stored: Values, unfinished: list[Operation]) -> Step | None:
-    """What is left to do for a row, given what it holds and what is on its way to it."""
-    target, last = write.target, unfinished[-1].action if unfinished else None
-    if not _says_something(write):
-        return None
-    if write.action == "create" and last not in (None, "delete"):
-        raise _refusal(write, "unique_violation", "A row with this key is already on its way.")
-    if write.action != "update":
-        return Step(write, stored)
-    if last == "delete":
-        raise _refusal(write, "conflict", "The row is about to be deleted by an earlier change.")
-    if target.upstream and not write.values.keys().isdisjoint(target.key):
-        raise _refusal(write, "invalid_body", "The key of a mirrored row cannot be changed.")
-    coming = {n: value for earlier in unfinished for n, value in (earlier.body or {}).items()}
-    write.values |= {name: value for name, value in write.restated.items() if name in coming}
-    write.values |= _differing(write.restated, stored)
-    packed = target.encode({n: value for n, value in write.values.items() if n in coming})
-    repeats = [name for name, value in packed.items() if same(value, coming[name])]
-    return Step(write, stored, repeats) if write.values else None
-
-
-def _refusal(write: Write, code: str, detail: str) -> ApiError:
-    if write.pointer is None:
-        return ApiError(code, detail)
-    return ApiError(code, detail, errors=[{"pointer": write.pointer, "detail": detail}])
-
-
-def _link_steps(
-    before: dict[Target, dict[Key, Values]],
-    after: dict[Target, dict[Key, Values]],
-    writes: list[Write],
-) -> Iterator[Step]:
-    for target, rows in after.items():
-        table, old = target.tables[0], before[target]
-        # An association object of the same table is an operation already.
-        flushed = [write for write in writes if write.target.tables == [table]]
-        names = flushed[0].target.names_of(table.primary_key) if flushed else None
-        taken = {write.key for write in flushed if names == write.target.key}
-        for key, row in (old | rows).items():
-            if tuple(row.get(target.names.get(c, "")) for c in table.primary_key) in taken:
-                continue
-            values = _differing(row, old.get(key, {}))
-            if key not in rows:
-                yield Step(Write(target, "delete", key), row)
-            elif key not in old:
-                serial = target.names.get(table.autoincrement_column, "")
-                chosen = {serial: values.pop(serial)} if serial in values else {}
-                yield Step(Write(target, "create", key, values, provisional=chosen))
-            elif values:
-                yield Step(Write(target, "update", key, values), old[key])

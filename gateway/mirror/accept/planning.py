@@ -37,7 +37,7 @@ class Step:
     def stored_key(self) -> Values:
         """A new row's key is whatever its create comes back with."""
         target = self.write.target
-        if self.write.action == "create":
+        if self.write.action == "create" and target.mapper:
             return target.encode({name: Ref(self.position, name) for name in target.key})
         return self.stored(dict(zip(target.key, self.write.key, strict=True)))
 

@@ -1,9 +1,10 @@
 """A change and its operations, as the journal stores them."""
 
+import hashlib
 import json
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -16,7 +17,21 @@ Status = Literal["pending", "done", "failed", "unknown", "skipped", "discarded"]
 
 CHANGE_STATUSES = ("pending", "done", "failed", "unknown")
 OPEN = ("pending", "unknown")
-_PLAN = ("action", "target", "key", "after", "pointer", "row", "repeats")
+_FIXED = ("position", "action", "target")
+_PLAN = ("key", "after", "pointer", "row", "repeats")
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(dumps(parts).encode()).hexdigest()
+
+
+def caller_digest(caller: object) -> str | None:
+    return None if caller is None else digest(str(caller))
+
+
+def lane_of(upstreams: Iterable[str | None]) -> str:
+    """The same for all the changes that go to these upstreams."""
+    return digest(*sorted({name for name in upstreams if name}))[:32]
 
 
 @dataclass(eq=False, slots=True)
@@ -39,19 +54,21 @@ class Operation:
     attempts: int = 0
     delay: float = 0  # seconds until it may be tried
     result: Values | None = None  # of a create: what other operations may need of the new row
-    error: dict[str, Any] | None = None  # a problem's `code` and `detail`, and `fields`
+    error: dict[str, Any] | None = None  # see `note`
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> Self:
-        plain = ("position", "idempotency_key", "status", "queued", "in_doubt", "attempts", "delay")
+        plain = (*_FIXED, "idempotency_key", "status", "queued", "in_doubt", "attempts", "delay")
         return cls(
             **json.loads(row["plan"]),
             **{name: row[name] for name in plain},
             **{name: row[name] and json.loads(row[name]) for name in ("body", "result", "error")},
         )
 
-    def plan(self) -> str:
-        return dumps({name: getattr(self, name) for name in _PLAN})
+    def fixed(self) -> dict[str, Any]:
+        """The columns that are written once."""
+        plan = dumps({name: getattr(self, name) for name in _PLAN})
+        return {name: getattr(self, name) for name in _FIXED} | {"plan": plan}
 
     def progress(self) -> dict[str, Any]:
         """The columns that change as it is pushed."""
@@ -72,8 +89,16 @@ class Operation:
             self.result = target.encode({name: row.get(name) for name in target.wanted})
         self.status, self.in_doubt, self.error = "done", False, None
 
-    def note(self, code: str, detail: str, fields: Mapping[str, str] | None = None) -> None:
-        self.error = {"code": code, "detail": detail, "fields": dict(fields or {})}
+    def note(
+        self,
+        code: str,
+        detail: str,
+        fields: Mapping[str, str] | None = None,
+        quotes: Sequence[str] = (),
+    ) -> None:
+        """`fields` has messages by attribute; `quotes` names those whose values are shown."""
+        self.error = {"code": code, "detail": detail, "fields": {**(fields or {})}}
+        self.error["quotes"] = list(quotes)
 
 
 @dataclass(eq=False)
@@ -111,6 +136,10 @@ class Change:
     def keys(self, targets: Targets) -> list[Any]:
         return [self.key(targets, name, packed) for name, packed in self.roots]
 
+    @property
+    def is_open(self) -> bool:
+        return self.status in OPEN
+
     def culprits(self) -> list[Operation]:
         """The operations that keep an ended change from being done, the unknown ones first."""
         ended = ("unknown", "failed", "discarded") if self.status != "pending" else ()
@@ -136,11 +165,12 @@ class Change:
 
 
 class ChangePending(ModelPersistenceError):
-    """A write is stored and will be pushed, but is not confirmed yet."""
+    """A write is stored, but is not confirmed yet."""
 
     def __init__(self, change: Change) -> None:
+        carrier = "`gateway changes`" if change.status == "unknown" else "a worker"
         super().__init__(
-            f"The write is stored as change {change.id}, but its upstream has not confirmed it "
-            "yet: do not repeat it, since a worker will push it"
+            f"The write is stored as change {change.id}, but its upstream has not confirmed it: "
+            f"do not repeat it, but leave it to {carrier}"
         )
         self.change = change

@@ -1,8 +1,9 @@
 """Decides which process pushes a change, and which operations must wait for earlier ones."""
 
+import functools
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import Connection, Double, bindparam, exists, or_, select, union, update
+from sqlalchemy import Connection, Double, Select, bindparam, exists, or_, select, true, update
 
 from gateway.mirror.journal.schema import FORMAT, changes, operations
 from gateway.mirror.journal.targets import chunks
@@ -23,21 +24,26 @@ _TAKE = update(changes).where(_IN_IDS).values(due_at=_LEASE_END, holder=bindpara
 def due(
     connection: Connection, *, only: Collection[str] | None = None, but_lanes: Collection[str] = ()
 ) -> list[tuple[str, str]]:
-    """The ids and lanes of the oldest changes that can go on: by the clock, or in their turn."""
-    pending = select(changes.c.id, changes.c.lane, changes.c.created_at).where(
-        changes.c.status == "pending", changes.c.format <= FORMAT
-    )
-    if only is not None:
-        pending = pending.where(changes.c.id.in_(only))
+    """The ids and lanes of some changes that can go on: in their turn, or by the clock."""
+    limits = {"only": list(only or ()), "but_lanes": list(but_lanes)}
+    queries = _due_queries(only is not None, bool(but_lanes))
+    found = {row.id: row.lane for query in queries for row in connection.execute(query, limits)}
+    return list(found.items())
+
+
+@functools.cache
+def _due_queries(only: bool, but_lanes: bool) -> list[Select[str, str]]:
+    # Only a pending change has a time or a queued operation, so those indexes suffice.
+    some = select(changes.c.id, changes.c.lane).where(changes.c.format <= FORMAT).limit(200)
+    if only:
+        some = some.where(changes.c.id.in_(bindparam("only", expanding=True)))
     if but_lanes:
-        pending = pending.where(changes.c.lane.not_in(but_lanes))
-    at_front = select(operations.c.change_id).where(operations.c.queued, ~_BEHIND_ANOTHER)
-    query = union(
-        pending.where(changes.c.due_at <= now()),
-        pending.where(changes.c.holder.is_(None), changes.c.id.in_(at_front)),
-    )
+        some = some.where(changes.c.lane.not_in(bindparam("but_lanes", expanding=True)))
+    at_front = select(operations.c.change_id).where(operations.c.queued == true(), ~_BEHIND_ANOTHER)
+    by_clock = changes.c.due_at <= select(now()).scalar_subquery()
     return [
-        (row.id, row.lane) for row in connection.execute(query.order_by("created_at").limit(200))
+        some.where(changes.c.id.in_(at_front), changes.c.holder.is_(None)),
+        some.where(by_clock).order_by(changes.c.due_at),
     ]
 
 

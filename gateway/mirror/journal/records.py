@@ -50,8 +50,7 @@ def add(
     )
     common = {"change_id": change.id, "turn": turn, "due_at": 0}
     rows = [
-        {**common, "position": operation.position, "plan": operation.plan(), **operation.progress()}
-        for operation in change.operations
+        {**common, **operation.fixed(), **operation.progress()} for operation in change.operations
     ]
     if rows:
         connection.execute(insert(operations), rows)
@@ -115,6 +114,18 @@ def open_on(connection: Connection, rows: Sequence[str]) -> dict[str, list[Opera
         ).mappings():
             found.setdefault(row["open_row"], []).append(Operation.from_row(row))
     return found
+
+
+def open_in(connection: Connection, target: str) -> list[tuple[Operation, str | None]]:
+    """The unfinished operations on a target's known rows, each with its change's caller."""
+    query = _OPERATIONS.add_columns(changes.c.caller).where(
+        operations.c.open_row.is_not(None),
+        operations.c.target == target,
+        operations.c.change_id == changes.c.id,
+    )
+    return [
+        (Operation.from_row(row), row["caller"]) for row in connection.execute(query).mappings()
+    ]
 
 
 def counts(connection: Connection) -> dict[str, int]:

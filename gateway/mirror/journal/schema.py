@@ -44,6 +44,8 @@ operations = Table(
     Column("change_id", String(32), primary_key=True),
     Column("position", Integer, primary_key=True, autoincrement=False),
     Column("turn", BigInteger, nullable=False),
+    Column("action", String(16), nullable=False),
+    Column("target", Text, nullable=False),
     Column("plan", _JSON, nullable=False),
     Column("body", _JSON),  # the values to write, forgotten once they are written
     Column("idempotency_key", String(36), nullable=False),

@@ -1,7 +1,7 @@
-"""What an operation can write to: a mapped class, or a link table that has none."""
+"""What an operation can write to: a mapped class, or the link table of a relationship."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -21,20 +21,25 @@ _KEYS_A_STATEMENT = 500
 
 
 class Target:
-    """Values are named by attribute, or in a bare table by column."""
+    """Values are named by attribute, or in a link table by column. A link's key is its pair."""
 
-    def __init__(self, source: Mapper[Any] | Table, links: Iterable[_Pairs]) -> None:
+    def __init__(
+        self,
+        source: Mapper[Any] | Table,
+        links: Iterable[_Pairs],
+        pair: Collection[Any] = (),
+        entity: "Target | None" = None,
+    ) -> None:
+        self.entity = entity  # of a link table that is mirrored: the class that it is pushed as
         self.mapper = source if isinstance(source, Mapper) else None
         self.cls: Any = self.mapper.class_ if self.mapper else None
-        self.upstream: str | None = getattr(
-            getattr(self.cls, "__upstream__", None), "upstream", None
-        )
+        resource = getattr((entity or self).cls, "__upstream__", None)
+        self.upstream: str | None = resource and resource.upstream
         self.names: dict[Any, str]  # by column
         if isinstance(source, Table):
-            self.tables, self.name = [source], source.fullname
+            self.tables, self.name = [source], f"{source.fullname}!link"
             self.names = {column: column.key for column in source.c}
-            key = [c for c in source.c if c.foreign_keys or c.primary_key] or list(source.c)
-            self.key = tuple(c.key for c in key if c is not source.autoincrement_column)
+            self.key = tuple(column.key for column in source.c if column in pair)
         else:
             self.tables = _tables_of(source)
             self.name = self.tables[-1].fullname
@@ -106,6 +111,10 @@ class Target:
                 rows[self.key_of(values)] = values
         return rows
 
+    def as_entity(self, values: Mapping[str, Any]) -> Values:
+        assert self.entity is not None
+        return {self.entity.names[self.columns[name]]: value for name, value in values.items()}
+
     def encode(self, values: Mapping[str, Any]) -> Values:
         return {name: codec.encode(value, self.columns[name]) for name, value in values.items()}
 
@@ -125,7 +134,11 @@ class Targets:
             key=lambda mapper: (mapper.class_.__module__, mapper.class_.__qualname__),
         )
         relations = [prop for m in mappers for prop in m.relationships if not prop.viewonly]
-        secondaries = {prop.secondary for prop in relations if isinstance(prop.secondary, Table)}
+        secondaries: dict[Table, set[Any]] = {}  # each with the columns that make a link
+        for prop in relations:
+            if isinstance(prop.secondary, Table):
+                pairs = (*prop.synchronize_pairs, *(prop.secondary_synchronize_pairs or ()))
+                secondaries.setdefault(prop.secondary, set()).update(column for _, column in pairs)
         links = {
             *_declared_links({*secondaries, *(t for m in mappers for t in _tables_of(m))}),
             *(tuple(prop.synchronize_pairs) for prop in relations),
@@ -133,9 +146,10 @@ class Targets:
         } - {()}
         self._by_class = {mapper.class_: Target(mapper, links) for mapper in mappers}
         self.mirrored = {t.tables[0]: t for t in self._by_class.values() if _is_mirror_base(t)}
-        self.links = {t: self.mirrored.get(t) or Target(t, links) for t in secondaries}
-        for target in self.links.values():
-            target.name += "" if target.cls else "!link"
+        self.links: dict[Any, Target] = {
+            table: Target(table, links, pair, self.mirrored.get(table))
+            for table, pair in secondaries.items()
+        }
         self.by_name = {t.name: t for t in (*self._by_class.values(), *self.links.values())}
 
     def get(self, cls: type) -> Target | None:

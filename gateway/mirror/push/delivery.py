@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+import traceback
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -116,7 +117,7 @@ class Delivery:
             raise
         except Exception as error:
             passing = isinstance(error, OSError | aiohttp.ClientConnectionError)
-            log.warning("%s failed", name, exc_info=True)
+            log.warning("%s failed:\n%s", name, self._station.redact(traceback.format_exc()))
             # The error's own text may hold a credential, so it stays out of the journal.
             raise UpstreamError(
                 f"{name} raised {type(error).__name__}; the server's log has the cause",

@@ -2,6 +2,7 @@
 
 import logging
 import time
+import traceback
 from functools import partial
 
 from sqlalchemy import Connection
@@ -15,7 +16,7 @@ from gateway.mirror.journal.schema import changes
 from gateway.mirror.journal.targets import Key, Target, Values
 from gateway.mirror.push.own_rows import carry_out
 from gateway.mirror.push.recorder import Entry, Interruption, LeaseLost
-from gateway.mirror.push.remote_rows import RemoteWrite, back_off
+from gateway.mirror.push.remote_rows import LONGEST_DELAY, RemoteWrite, back_off
 from gateway.mirror.push.station import NotNow, Station
 from gateway.session.scheduler import Job, run_tasks
 from gateway.upstream.call import request_id
@@ -24,6 +25,8 @@ log = logging.getLogger("gateway.push")
 
 _OPERATIONS_AT_ONCE = 1024
 _UNTIL_A_NEWER_PROCESS_COMES = 30
+# A pass costs time by the operation, so a large change that is stuck must not be tried as often.
+_REST_PER_OPERATION = 0.001
 
 
 class _Job(Job):
@@ -36,6 +39,7 @@ class Pass:
     def __init__(self, station: Station, change: Change, behind: set[int]) -> None:
         self.change = change
         self.delay: float | None = None  # afterwards: when the change is due again
+        self.advanced = False  # afterwards: whether any operation ended
         self._station = station
         self._behind = behind
         self._began = time.monotonic()
@@ -59,8 +63,10 @@ class Pass:
         await run_tasks(
             list(jobs.values()), self._perform, concurrency=_OPERATIONS_AT_ONCE, keep_going=True
         )
+        self.advanced = any(job.operation.status != "pending" for job in jobs.values())
         if self._due:
-            self.delay = max(min(self._due) - time.monotonic(), 0)
+            rest = 0 if self.advanced else _REST_PER_OPERATION * len(change.operations)
+            self.delay = max(min(self._due) - time.monotonic(), min(rest, LONGEST_DELAY))
         altered = self._requeued
         if not self._is_stale:
             queued = any(job.operation.queued for job in jobs.values())
@@ -91,9 +97,12 @@ class Pass:
         except Exception as error:
             # What we hold may differ from the journal now, so the next pass decides the status.
             self._is_stale = True
-            self._due.append(time.monotonic() + back_off(operation.attempts + 2))
+            is_passing = isinstance(error, LeaseLost) or fault_of(error) is not None
+            delay = back_off(operation.attempts + 2) if is_passing else LONGEST_DELAY
+            self._due.append(time.monotonic() + delay)
             if not isinstance(error, LeaseLost):
-                log.exception("Change %s met a fault, and will be tried again", self.change.id)
+                cause = self._station.redact(traceback.format_exc())
+                log.error("Change %s met a fault, and will be retried:\n%s", self.change.id, cause)
             raise
         if operation.status != "done":
             raise Interruption
@@ -103,19 +112,36 @@ class Pass:
         try:
             target = station.targets.by_name[operation.target]
             values = change.resolve(station.targets, target, operation.body or {})
-            key = None
-            if operation.action != "create":
-                key = target.key_of(change.resolve(station.targets, target, operation.key))
+            key = target.key_of(change.resolve(station.targets, target, operation.key))
         except (KeyError, InvalidValue):
             operation.delay = _UNTIL_A_NEWER_PROCESS_COMES
             operation.note("internal_error", "The models have changed since this was accepted.")
             log.error("Change %s does not fit the model of %s", change.id, operation.target)
             await station.recorder.commit(Entry(change.id, [operation]))
             return
+        if target.entity:
+            await self._write_link(operation, target, key, values)
+            return
+        address = None if operation.action == "create" else key
         if target.upstream:
-            await RemoteWrite(station, change.id, operation, target, key, values).run()
+            await RemoteWrite(station, change.id, operation, target, address, values).run()
         else:
-            await self._write_own(operation, target, key, values)
+            await self._write_own(operation, target, address, values)
+
+    async def _write_link(
+        self, operation: Operation, link: Target, pair: Key, values: Values
+    ) -> None:
+        """Earlier changes may have made or removed the link, and only now is its key known."""
+        station, entity = self._station, link.entity
+        assert entity is not None
+        row = next(iter((await station.read(link.read, [pair])).values()), None)
+        if (row is None) != (operation.action == "create"):
+            operation.succeed(link, row or {})
+            await station.recorder.commit(Entry(self.change.id, [operation]))
+            return
+        key = entity.key_of(link.as_entity(row)) if row else None
+        values = link.as_entity(values)
+        await RemoteWrite(station, self.change.id, operation, entity, key, values).run()
 
     async def _write_own(
         self, operation: Operation, target: Target, key: Key | None, values: Values

@@ -9,6 +9,7 @@ from gateway.mirror import store
 from gateway.mirror.journal.change import Operation
 from gateway.mirror.journal.targets import Key, Target, Values
 from gateway.mirror.push.delivery import Delivery
+from gateway.mirror.push.quotes import quoted_in
 from gateway.mirror.push.recorder import Entry
 from gateway.mirror.push.station import Station
 from gateway.model.tracking import same
@@ -24,12 +25,12 @@ _CODE_BY_STATUS = {
     413: "upstream_refused",
     422: "upstream_refused",
 }
-_FIRST_DELAY, _LONGEST_DELAY = 0.2, 15
+_FIRST_DELAY, LONGEST_DELAY = 0.2, 15
 _MAY_STILL_RUN = (None, 408, 502, 504)  # no answer from the upstream itself
 
 
 def back_off(attempts: int) -> float:
-    return min(_FIRST_DELAY * 2 ** min(attempts, 20), _LONGEST_DELAY) * random.uniform(0.5, 1)
+    return min(_FIRST_DELAY * 2 ** min(attempts, 20), LONGEST_DELAY) * random.uniform(0.5, 1)
 
 
 class RemoteWrite:
@@ -69,13 +70,17 @@ class RemoteWrite:
                 needed = await self._prepare()
                 row = await delivery.attempt(self._values, self._stored) if needed else None
         except UpstreamError as error:
+            # A 500 may well be about this one row.
+            is_up = error.status == 500 or not error.transient
+            self._station.heard_from(settings.name, is_up=is_up)
             operation.in_doubt = doubted or (delivery.sent and error.maybe_applied)
             await self._failed(error)
         except ApiError as refusal:
             operation.in_doubt = doubted
             await self._end(refusal.code, refusal.detail)
         else:
-            await self._confirm(row)
+            self._station.heard_from(settings.name, is_up=True)
+            await self._confirm(await self._fresher(row) if doubted and row else row)
 
     async def _prepare(self) -> bool:
         """Read the row as earlier operations have left it. False if nothing is left to send."""
@@ -93,6 +98,15 @@ class RemoteWrite:
             if same(self._values[name], self._stored.values[name]):
                 del self._values[name]
         return bool(self._values)
+
+    async def _fresher(self, row: Row) -> Row:
+        """The answer to a repeat may be the first one replayed, and older than the mirror's row."""
+        known = self._stored.values | row.values
+        if self._remote.settings.idempotent and row.values and self._remote.can_get(known):
+            with suppress(UpstreamError):
+                if current := await self._remote.get(known):
+                    return Row(row.values | current.values, current.etag)
+        return row
 
     async def _record_intent(self) -> None:
         self._operation.in_doubt = True
@@ -173,19 +187,27 @@ class RemoteWrite:
         if error.retry_after and error.status in (403, 429):
             self._station.pause(self._remote.settings.name, error.retry_after)
         self._operation.delay = max(back_off(self._attempts - 1), error.retry_after or 0, at_least)
-        self._operation.note("upstream_failed", str(error))
-        log.info("Change %s will be tried again: %s", self._change_id, error)
+        detail = self._note("upstream_failed", str(error))
+        log.info("Change %s will be tried again: %s", self._change_id, detail)
         await self._commit()
 
     async def _park(self, cause: str) -> None:
         self._operation.status = "unknown"
         detail = f"{cause.rstrip('.')}. The row may or may not have been created."
-        self._operation.note("outcome_unknown", detail)
+        detail = self._note("outcome_unknown", detail)
         log.error("Change %s waits for `gateway changes`: %s", self._change_id, detail)
         await self._commit()
 
     async def _end(self, code: str, detail: str, fields: dict[str, str] | None = None) -> None:
         self._operation.status = "failed"
-        self._operation.note(code, detail, fields)
+        detail = self._note(code, detail, fields)
         log.warning("Change %s failed: %s", self._change_id, detail)
         await self._commit()
+
+    def _note(self, code: str, detail: str, fields: dict[str, str] | None = None) -> str:
+        """Gives the detail as it may be logged."""
+        redact = self._station.redact
+        detail, fields = redact(detail), {n: redact(text) for n, text in (fields or {}).items()}
+        quoted = quoted_in(" ".join([detail, *fields.values()]), self._stored.values, self._values)
+        self._operation.note(code, detail, fields, quoted)
+        return detail

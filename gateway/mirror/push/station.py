@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -13,6 +14,9 @@ from gateway.mirror.push.recorder import Interruption, Recorder
 from gateway.upstream.remote import Remotes
 
 T = TypeVar("T")
+
+_FAILURES_OF_AN_OUTAGE = 20
+_PAUSE_IN_AN_OUTAGE = 1
 
 
 class NotNow(Interruption):
@@ -40,6 +44,7 @@ class Station:
         self._reader = engine.execution_options(read_only=True)
         self._daos: dict[type, Any] = {}
         self._paused_until: dict[str, float] = {}
+        self._failures: Counter[str] = Counter()
 
     def dao(self, cls: type) -> Any:
         if cls not in self._daos:
@@ -55,10 +60,22 @@ class Station:
 
         return await asyncio.to_thread(run)
 
+    def redact(self, text: str) -> str:
+        """A hand-written DAO's errors may quote credentials."""
+        for upstream in {remote.upstream for remote in self.remotes}:
+            text = upstream.redact(text)
+        return text
+
     def pause(self, upstream: str, seconds: float) -> None:
         """A rate limit holds for all our writes, not only for the one that met it."""
         until = time.monotonic() + seconds
         self._paused_until[upstream] = max(until, self._paused_until.get(upstream, 0))
+
+    def heard_from(self, upstream: str, *, is_up: bool) -> None:
+        """In an outage a few writes find out whether it is over, and the rest are spared."""
+        self._failures[upstream] = 0 if is_up else self._failures[upstream] + 1
+        if self._failures[upstream] >= _FAILURES_OF_AN_OUTAGE:
+            self.pause(upstream, _PAUSE_IN_AN_OUTAGE)
 
     def hold_back(self, upstream: str) -> None:
         """Raises if nothing new may be sent now."""

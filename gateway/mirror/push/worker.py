@@ -12,14 +12,13 @@ from sqlalchemy import Connection
 from gateway.mirror.journal import claims, records
 from gateway.mirror.journal.change import Change
 from gateway.mirror.journal.schema import changes
+from gateway.mirror.push.lanes import Lanes
 from gateway.mirror.push.passes import Pass
 from gateway.mirror.push.recorder import Entry, LeaseLost
 from gateway.mirror.push.station import Station
 
 log = logging.getLogger("gateway.push")
 
-# Counted by lane, so that an upstream that hangs takes no room from the others.
-_CHANGES_AT_ONCE = 64
 _LOOK_EVERY = 0.5
 _LOOK_EVERY_WHILE_AWAITED = 0.05
 _DRAIN_SECONDS = 20
@@ -30,9 +29,9 @@ Waiter = Future[Change | None]
 class Worker:
     def __init__(self, station: Station, retention: float) -> None:
         self.station = station
+        self.lanes = Lanes()
         self._retention = retention
         self._passes: dict[str, asyncio.Task[None]] = {}
-        self._lanes: Counter[str] = Counter()
         self._waiters: dict[str, list[Waiter]] = {}
         self._nudge = asyncio.Event()
         self._takes_any = False
@@ -50,7 +49,7 @@ class Worker:
     def begin(self, change_id: str, lane: str) -> None:
         """Push a change that is leased to this process."""
         if change_id not in self._passes:
-            self._lanes[lane] += 1
+            self.lanes.begin(lane)
             self._passes[change_id] = asyncio.create_task(self._push(change_id, lane))
 
     def nudge(self) -> None:
@@ -86,9 +85,11 @@ class Worker:
         await self.station.remotes.close()
 
     async def _push(self, change_id: str, lane: str) -> None:
+        advanced = stalled = False
         try:
             if attempt := await self.station.read(Pass.load, self.station, change_id):
                 await attempt.run()
+                advanced, stalled = attempt.advanced, attempt.delay is not None
                 if attempt.change.status != "pending":
                     self._tell(change_id, attempt.change)
                 elif attempt.delay:
@@ -99,7 +100,7 @@ class Worker:
             log.exception("Change %s is left until its lease ends", change_id)
         finally:
             del self._passes[change_id]
-            self._lanes[lane] -= 1
+            self.lanes.end(lane, advanced=advanced, stalled=stalled)
             self._nudge.set()
 
     def _tell(self, change_id: str, change: Change | None) -> None:
@@ -126,11 +127,10 @@ class Worker:
                 self._tell(change.id, change)
             wanted.update(await station.read(claims.due, only=awaited))
         if self._takes_any:
-            full = [lane for lane, count in self._lanes.items() if count >= _CHANGES_AT_ONCE]
-            load = self._lanes.copy()
-            for change_id, lane in await station.read(claims.due, but_lanes=full):
-                load[lane] += 1
-                if load[lane] <= _CHANGES_AT_ONCE:
+            taken: Counter[str] = Counter()
+            for change_id, lane in await station.read(claims.due, but_lanes=self.lanes.closed()):
+                taken[lane] += 1
+                if taken[lane] <= self.lanes.room(lane):
                     wanted[change_id] = lane
                 else:
                     self._nudge.set()  # its changes may have hidden those of other lanes

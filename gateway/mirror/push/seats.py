@@ -1,10 +1,9 @@
 """Bounds the server threads that wait for upstreams, so that a dead one cannot take them all."""
 
+import contextlib
 import threading
 import time
-from collections.abc import Callable
-
-from gateway.mirror.journal.change import Change
+from collections.abc import Iterator
 
 # How long a request without a seat may wait for an upstream that has been answering quickly.
 _MOMENT = 0.5
@@ -18,28 +17,30 @@ class Seats:
         self._seated: dict[object, tuple[str, float]] = {}  # each waiter's lane, and since when
         self._slow: set[str] = set()
 
-    def wait(
-        self, change: Change, seconds: float, wait: Callable[[Change, float], Change]
-    ) -> Change:
-        ticket, lane, began = object(), change.lane, time.monotonic()
+    @contextlib.contextmanager
+    def take(self, lane: str, seconds: float) -> Iterator[float]:
+        """How many of these seconds the calling thread may wait for the upstreams of `lane`."""
+        ticket, began = object(), time.monotonic()
+        count = self._count or _half_of_the_server()
         with self._lock:
-            if len(self._seated) < (self._count or _half_of_the_server()):
+            ahead = [since for other, since in self._seated.values() if other == lane]
+            # The spare seats keep one upstream's outage from cutting short the waits for others.
+            if len(self._seated) < count + (0 if ahead else count // 2):
                 self._seated[ticket] = (lane, began)
             elif lane in self._slow:
-                return change
+                seconds = 0
             else:
-                ahead = (since for other, since in self._seated.values() if other == lane)
-                seconds = min(seconds, min(ahead, default=began) + _MOMENT - began)
+                seconds = max(min(seconds, min(ahead, default=began) + _MOMENT - began), 0)
         try:
-            change = wait(change, seconds)
+            yield seconds
         finally:
+            waited = time.monotonic() - began
             with self._lock:
                 self._seated.pop(ticket, None)
-                if change.status != "pending":
+                if waited < seconds:
                     self._slow.discard(lane)
-                elif time.monotonic() - began >= _MOMENT:
+                elif waited >= _MOMENT:
                     self._slow.add(lane)
-        return change
 
 
 def _half_of_the_server() -> int:
