@@ -55,6 +55,7 @@ def _members(visible: Visible, model: ModelInfo) -> Json:
     fields |= dict.fromkeys(model.derived.values(), _DERIVED)
     relations = {r: _relation(visible, model, r) for r in visible.relations(model)}
     return {
+        "envelope": model.name,
         "actions": visible.actions[model],
         "fields": [described(*each) for each in fields.items() if visible.tells_of(model, each[0])],
         "relations": [

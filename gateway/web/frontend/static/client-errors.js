@@ -30,6 +30,9 @@ export class StaleError extends ConflictError {}
 export class ValidationError extends ApiError {}
 export class UnavailableError extends ApiError {}
 
+/** An upstream may or may not have created a row, so do not send it again. */
+export class UnknownOutcomeError extends ApiError {}
+
 const ERROR_BY_STATUS = {
   400: BadRequestError,
   401: UnauthenticatedError,
@@ -44,6 +47,7 @@ const ERROR_BY_STATUS = {
 };
 
 function refusal(status, problem) {
+  if (problem?.code === "outcome_unknown") return new UnknownOutcomeError(status, problem);
   return new (ERROR_BY_STATUS[status] ?? ApiError)(status, problem ?? {});
 }
 

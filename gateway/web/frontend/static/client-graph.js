@@ -143,8 +143,8 @@ class Shapes {
   }
 
   isEnvelope(object) {
-    const names = Object.keys(object);
-    return names.length === 1 && names[0] === this.root?.name && !this.root.members.has(names[0]);
+    const [name, ...others] = Object.keys(object);
+    return !others.length && this.root?.envelopes.has(name) && !this.root.members.has(name);
   }
 
   #named(name) {
@@ -161,7 +161,7 @@ function shapeOf(resource) {
   const fields = family.flatMap((member) => member.fields);
   const relations = family.flatMap((member) => member.relations);
   return {
-    name: resource.name,
+    envelopes: new Set(family.map(({ envelope }) => envelope)),
     members: new Set([...fields, ...relations].map(({ name }) => name)),
     timestamps: new Set(fields.filter(({ type }) => type === "datetime").map(({ name }) => name)),
     relations: new Map(relations.map((relation) => [relation.name, relation.resource])),

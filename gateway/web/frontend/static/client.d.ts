@@ -207,6 +207,8 @@ export class StaleError extends ConflictError {}
 export class ValidationError extends ApiError {}
 /** 502, 503, 504 */
 export class UnavailableError extends ApiError {}
+/** An upstream may or may not have created a row, so do not send it again. */
+export class UnknownOutcomeError extends ApiError {}
 
 export interface Schema {
   resources: (Members & {
@@ -227,6 +229,8 @@ interface Member {
 }
 
 interface Members {
+  /** The name that one row is wrapped in. */
+  envelope: string;
   actions: Action[];
   fields: (Member & {
     type: string;

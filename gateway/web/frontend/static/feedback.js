@@ -4,7 +4,7 @@ import { NetworkError } from "../_client.js";
 import { currentToken, keepToken } from "./api.js";
 import { h, icon, iconButton } from "./dom.js";
 
-const TOAST_MS = 5000;
+const TOAST_MS = { check: 4000, alert: 15000 };
 const TITLES = { 403: "Not permitted", 404: "Not found", 503: "The database is away" };
 
 export function reload() {
@@ -44,10 +44,10 @@ export function failure(error, ...actions) {
   return shown;
 }
 
-export function toast(...content) {
-  const element = h("div.toast", icon("check"), h("span", content));
+export function toast(content, symbol = "check") {
+  const element = h("div.toast", icon(symbol), h("span", content));
   document.querySelector("#toasts").replaceChildren(element);
-  setTimeout(() => element.remove(), TOAST_MS);
+  setTimeout(() => element.remove(), TOAST_MS[symbol]);
 }
 
 /** A button that copies the text of an element, or selects it where the clipboard is closed. */

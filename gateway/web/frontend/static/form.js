@@ -8,6 +8,11 @@ import { counted, labelOf } from "./format.js";
 import { FieldInput } from "./inputs.js";
 import { relationHref } from "./place.js";
 
+const UNFINISHED = {
+  pending: "Stored, and waiting for the upstream. ",
+  unknown: "The upstream's answer was lost, so the row may or may not exist. ",
+};
+
 export class RowForm {
   #subject;
   #drawer;
@@ -105,7 +110,7 @@ export class RowForm {
         return;
       }
     }
-    const body = { [resource.name]: Object.fromEntries(entries) };
+    const body = { [resource.envelope]: Object.fromEntries(entries) };
     const send = (options) => route.save(body, options);
     this.#write(send, row ? "Saved" : "Created");
   }
@@ -124,7 +129,7 @@ export class RowForm {
       const ifMatch = this.#subject.row && etagOf(this.#subject.row);
       const result = await send({ ifMatch, wait: "briefly" });
       const status = h("a", { href: "#status" }, "See its status");
-      if (result instanceof PendingChange) toast("Stored, and waiting for the upstream. ", status);
+      if (result instanceof PendingChange) toast([UNFINISHED[result.status], status], "alert");
       else toast(done);
       this.#drawer.close();
       reload();
