@@ -2,12 +2,13 @@ import contextlib
 
 import pytest
 from pyramid.config import Configurator
+from pyramid.response import Response
 from webtest.http import StopableWSGIServer
 
 from gateway.web.state import state_in
 from tests.support import databases
 from tests.support.apps import SECRET
-from tests.web.frontend import browsing, models
+from tests.web.frontend import browsing, models, orchard
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +46,30 @@ def garden(garden_url, listen):
         app = config.make_wsgi_app()
     yield f"{listen(app)}/api/v1"
     state_in(app.registry).close()
+
+
+@pytest.fixture(scope="module")
+def site(listen):
+    """A blank page on another origin, where a frontend would live."""
+    return listen(Response("<!doctype html><title>Site</title>"))
+
+
+@pytest.fixture(scope="module")
+def nursery():
+    with orchard.nursery() as upstream:
+        yield upstream
+
+
+@pytest.fixture(scope="module")
+def mirrored(nursery, site):
+    with orchard.gateway(nursery, site) as app:
+        yield app
+
+
+@pytest.fixture(scope="module")
+def mirror(mirrored, listen):
+    """The URL of a gateway that mirrors the nursery."""
+    return listen(mirrored.app)
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,109 @@
+from urllib.parse import quote
+
+import jsonschema
+import pytest
+from openapi_spec_validator import OpenAPIV31SpecValidator
+
+from tests.support.apps import make_app, token
+from tests.web.frontend import models, node
+from tests.web.frontend.schemas import check
+
+CURATOR = token("someone", ["curator"])
+
+
+@pytest.fixture(scope="module")
+def app(garden_url):
+    with make_app(garden_url, models.__name__, auth="jwt") as app:
+        yield app
+
+
+@pytest.fixture(scope="module")
+def document(app):
+    return app.get("/_openapi.json", headers=CURATOR).json
+
+
+def test_it_is_valid_openapi_3_1(document):
+    OpenAPIV31SpecValidator(document).validate()
+    assert document["security"] == [{"token": []}]
+
+
+def test_every_path_answers_as_described(app, document):
+    values = {"id": 1, "code": "..", "lot_no_": "'a%2Fb,''c'''", "u7BB1": 1}
+    values |= {"plants_id": 2, "grafts_id": 2, "audits_id": 1}
+    for template, item in document["paths"].items():
+        hints = item.get("parameters", [{}])[-1].get("example", "")
+        path = template.format(**values, hints=quote(hints, safe=""))
+        path = path.replace("@1/stock", "@2/stock").replace("mower@1", "mower@2")
+        check(document, item["get"]["responses"]["200"], app.get(path, headers=CURATOR).json)
+    assert document["paths"].keys() > {
+        "/bed:{hints}",
+        "/bed@{id}:{hints}",
+        "/bed@{id}/plants",
+        "/bed@{id}/plants@{plants_id}",
+        "/plant@{id}/bed",
+        "/tool!hose@{id}",
+        "/tool!mower@{id}",
+    }
+
+
+def test_a_hinted_answer_fits_the_read_schema_and_can_be_sent_back(app, document):
+    answer = app.get("/plant@2:+notes,*bed(*plants),*stock(*grafts)", headers=CURATOR).json
+    operations = document["paths"]["/plant@{id}"]
+    check(document, operations["get"]["responses"]["200"], answer)
+    check(document, operations["patch"]["requestBody"], answer)
+    with pytest.raises(jsonschema.ValidationError):
+        check(document, operations["patch"]["requestBody"], {"nmae": "Pear"})
+
+
+def test_read_and_write_schemas_follow_the_policy(document):
+    schemas = document["components"]["schemas"]
+    assert "vault_code" not in schemas["plant"]["properties"]
+    assert schemas["plant.Update"]["properties"]["vault_code"]["writeOnly"]
+    assert schemas["plant.Update"]["properties"]["grade"]["readOnly"]
+    assert schemas["plant.Create"]["required"] == ["name"]
+    assert not any("vault_code" in name for name in document["components"]["parameters"])
+    for path in ("/audit", "/audit@{id}", "/bed@{id}/audits"):
+        assert document["paths"][path].keys() - {"parameters"} == {"get"}
+
+
+def test_a_read_only_api_has_no_write_operation(garden_url):
+    with make_app(garden_url, models.__name__, read_only="true") as app:
+        document = app.get("/_openapi.json").json
+    assert {key for item in document["paths"].values() for key in item} == {"get", "parameters"}
+    assert "security" not in document
+
+
+def test_names_that_spell_alike_stay_apart(document):
+    schemas = document["components"]["schemas"]
+    assert schemas["seed_labels"]["title"] == "seed_labels"
+    assert schemas["seed_labels_"]["title"] == "seed labels"
+
+
+def test_generated_types_and_the_clients_own_compile(app, tmp_path):
+    usage = (node.SCRIPTS / "usage.ts").read_text(encoding="utf-8")
+    node.compile_types(app, usage, tmp_path, CURATOR)
+
+
+def test_changes_are_described(mirrored):
+    document = mirrored.get("/_openapi.json", headers=CURATOR).json
+    OpenAPIV31SpecValidator(document).validate()
+    paths = document["paths"]
+    mirrored.post_json("/tree", {"name": "Refused"}, headers=CURATOR, status=422)
+    hasty = {**CURATOR, "Prefer": "respond-async"}
+    accepted = mirrored.post_json("/tree", {"name": "Fig"}, headers=hasty)
+    check(document, paths["/tree"]["post"]["responses"]["202"], accepted.json)
+    listed = mirrored.get("/_changes", headers=CURATOR).json
+    check(document, paths["/_changes"]["get"]["responses"]["200"], listed)
+    described = document["components"]["schemas"]["gateway.Change"]["properties"]
+    assert [change.keys() for change in listed["items"]] == [described.keys()] * 2
+
+
+def test_a_caller_who_can_only_create_is_told_only_that(mirrored):
+    answer = mirrored.get("/_openapi.json")
+    document = answer.json
+    OpenAPIV31SpecValidator(document).validate()
+    assert {path: list(item) for path, item in document["paths"].items()} == {"/wish": ["post"]}
+    assert document["security"] == [{"token": []}, {}]
+    assert "verdict" not in answer.text + mirrored.get("/").text
+    made = mirrored.post_json("/wish", {"text": "More plums"}).json
+    check(document, document["paths"]["/wish"]["post"]["responses"]["201"], made)
