@@ -24,6 +24,8 @@ def settle(scope: Scope, plan: Plan, claims: Claims) -> None:
     changing: dict[tuple[Row, Prop, bool], Listing] = {}
     for listing in plan.listings:
         _compare(listing)
+        if _may_relink(listing):
+            listing.owner.stated.add(listing.prop.key)
         if not listing.changes:
             claims.add(listing)
         elif _is_open(scope, listing):
@@ -88,6 +90,13 @@ def _compare(listing: Listing) -> None:
     listing.reordered = bool(position_name(listing.prop)) and [*listed] != [*map(id, seen)]
     if listing.unseen and listing.added and not listing.relation.many:
         listing.removed = listing.current
+
+
+def _may_relink(listing: Listing) -> bool:
+    """Then even the present members say something: they undo a link that is still on its way."""
+    is_whole = listing.prop.direction is MANYTOMANY and not listing.appends
+    relation = listing.relation
+    return is_whole and relation.writable and not why_frozen(listing.owner, relation.frozen)
 
 
 def _is_open(scope: Scope, listing: Listing) -> bool:

@@ -78,7 +78,7 @@ def delete(request: Any, catalog: Catalog, model: ModelInfo, *, locate: Locate) 
             deleting.check_deletion(scope, [instance])
             deleting.delete(scope, [instance])
             request.dbsession.flush()
-        return Written([])
+        return Written([instance])
 
     return _saved(changes.save(request, apply), many=False)
 
