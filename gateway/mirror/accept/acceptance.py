@@ -13,9 +13,10 @@ from sqlalchemy.orm.attributes import instance_state
 from gateway.database import Fault, fault_of
 from gateway.errors import ApiError
 from gateway.mirror.accept.links import Links
-from gateway.mirror.accept.planning import operations_for
+from gateway.mirror.accept.planning import Step, operations_for
 from gateway.mirror.accept.steps import differing, row_step, says_something
-from gateway.mirror.accept.trial import State, Trial, Write
+from gateway.mirror.accept.trial import Trial
+from gateway.mirror.accept.write import State, Write
 from gateway.mirror.journal import claims, records
 from gateway.mirror.journal.change import Change, Operation, caller_digest, digest, lane_of
 from gateway.mirror.journal.schema import changes
@@ -54,9 +55,9 @@ class Acceptance:
         self._targets = targets
         self._settings = settings
         self._origin = origin
-        self._trial = Trial(session, targets)
         self._caller = caller_digest(origin.caller)
-        self._links = Links(self._trial.relinked, self._caller)
+        self._links = Links(targets, self._caller)
+        self._trial = Trial(session, targets, self._links)
         self._key = origin.idempotency_key and digest(self._caller, origin.idempotency_key)
 
     @property
@@ -97,7 +98,6 @@ class Acceptance:
                 self._remember(roots, keys)
                 return Accepted(keys)
             trial.check_repeatable()
-            self._links.note_outcome(self._connection)
             writes = sorted(trial.writes.items(), key=lambda item: item[0].insert_order or 0)
             savepoint.rollback()
         trial.withdraw_placeholders()
@@ -107,13 +107,13 @@ class Acceptance:
 
     def _needs_journal(self) -> bool:
         writes = list(self._trial.writes.values())
-        if any(side.link.upstream for side in self._trial.relinked):
+        if self._links.reach_an_upstream:
             return True
         if any(w.target.upstream and (w.values or w.action != "update") for w in writes):
             return True
         conditional = self._origin.conditional
         old = [w for w in writes if w.action != "create" and (conditional or says_something(w))]
-        if self._open_on(old) or self._links.unsettled(self._connection):
+        if self._open_on(old) or self._links.contested(self._connection):
             return True
         # An operation may have been confirmed since the trial read these rows.
         untouched = [write for write in old if write.restated and not write.values]
@@ -144,7 +144,7 @@ class Acceptance:
             for write in writes
             if (step := row_step(write, stored.get(write, {}), unfinished.get(write, [])))
         }
-        linking = list(self._links.steps(connection, writes))
+        linking = [Step(write, write.seen) for write in self._links.writes(connection, writes)]
         operations = operations_for([*steps.values(), *linking])
         stored_roots = [
             (write.target.name, steps[write].stored_key())

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 from gateway.errors import ModelPersistenceError
 
-# In `Connection.info` during a trial run: the function that hears of each table written.
+# In `Connection.info` during a trial run: the function that hears of each statement that writes.
 TRIAL = "gateway.trial"
 
 _WRITING_SQL = re.compile(
@@ -50,7 +50,7 @@ def _watch(session: Session, transaction: Any, connection: Connection) -> None:
         watch(connection)
 
 
-def _check(connection: Connection, statement: Any, *arguments: Any) -> None:
+def _check(connection: Connection, statement: Any, many: Any, one: Any, options: Any) -> None:
     if isinstance(statement, UpdateBase) and isinstance(statement.table, Table):
         table = statement.table.fullname.lower()
     elif isinstance(statement, TextClause) and (match := _WRITING_SQL.match(statement.text)):
@@ -58,6 +58,6 @@ def _check(connection: Connection, statement: Any, *arguments: Any) -> None:
     else:
         return
     if hear := connection.info.get(TRIAL):
-        hear(table)
+        hear(table, statement, many or [one])
     elif any(url == connection.engine.url and table in tables for url, tables in _guarded):
         raise refusal(table)

@@ -51,15 +51,6 @@ def awaited(target: Target) -> tuple[str, ...]:
     return (*assigned_key(target), *(n for n in required if n in closed and n not in target.key))
 
 
-@functools.cache
-def awaited_in_link(link: Target) -> tuple[str, ...]:
-    """The columns of a link table that the real insert, or the upstream, is left to fill."""
-    columns = [link.tables[0].autoincrement_column]
-    if link.entity:
-        columns = [link.entity.columns[name] for name in awaited(link.entity)]
-    return tuple(c.key for c in columns if c is not None and c.key not in link.key)
-
-
 def serials() -> Iterator[int]:
     """They start at random, so that trials in other processes do not wait for the same key."""
     return iter(range(secrets.randbelow(2**29), 2**31))

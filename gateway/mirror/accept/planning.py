@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.errors import ApiError
-from gateway.mirror.accept.trial import Write
+from gateway.mirror.accept.write import Write
 from gateway.mirror.journal.change import Operation
 from gateway.mirror.journal.codec import Ref
 from gateway.mirror.journal.targets import Values

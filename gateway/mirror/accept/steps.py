@@ -2,7 +2,7 @@
 
 from gateway.errors import ApiError
 from gateway.mirror.accept.planning import Step
-from gateway.mirror.accept.trial import Write
+from gateway.mirror.accept.write import Write
 from gateway.mirror.journal.change import Operation
 from gateway.mirror.journal.targets import Values
 from gateway.model.tracking import same

@@ -1,16 +1,12 @@
 """Notes what the flushes of one write do, so that it can be rolled back and done for real."""
 
 import contextlib
-import itertools
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from sqlalchemy import JSON, ClauseElement, Connection, Insert, Null, Table, event
+from sqlalchemy import JSON, ClauseElement, Null, Table, event
 from sqlalchemy.orm import (
     NO_VALUE,
-    InstanceState,
-    PassiveFlag,
     RelationshipDirection,
     RelationshipProperty,
     Session,
@@ -18,48 +14,23 @@ from sqlalchemy.orm import (
 )
 from sqlalchemy.orm.attributes import instance_state
 
-from gateway.catalog.policy import policies_of
 from gateway.errors import ModelPersistenceError
 from gateway.mirror.accept import guard
+from gateway.mirror.accept.links import Links
 from gateway.mirror.accept.placeholders import (
     assigned_key,
     awaited,
-    awaited_in_link,
     placeholder,
     serials,
 )
-from gateway.mirror.journal.change import Action
-from gateway.mirror.journal.targets import Key, Target, Targets, Values
-
-State = InstanceState[Any]
-
-
-@dataclass(eq=False)
-class Write:
-    """What a trial did to one row, all its flushes taken together."""
-
-    target: Target
-    action: Action
-    key: Key = ()
-    values: Values = field(default_factory=dict)  # those to write
-    restated: Values = field(default_factory=dict)  # those given, but as the row had them
-    provisional: Values = field(default_factory=dict)  # a key that held for the trial only
-    seen: Values = field(default_factory=dict)  # the row as the trial found it
-    pointer: str | None = None
-
-
-class Side(NamedTuple):
-    """A link table, as one of the two models that it joins has it."""
-
-    link: Target
-    names: tuple[str, ...]  # the columns that refer to that model
-    has_unseen_members: bool  # the other model has a rule on rows
+from gateway.mirror.accept.write import State, Write
+from gateway.mirror.journal.targets import Targets, Values
 
 
 class Trial:
-    def __init__(self, session: Session, targets: Targets) -> None:
+    def __init__(self, session: Session, targets: Targets, links: Links) -> None:
         self.writes: dict[State, Write] = {}
-        self.relinked: dict[Side, set[Key]] = {}  # the rows whose links were set
+        self._links = links
         self._session = session
         self._targets = targets
         self._serials = serials()
@@ -84,12 +55,9 @@ class Trial:
         info[guard.TRIAL] = self._hear
         for name, listener in listeners.items():
             event.listen(self._session, name, listener)
-        fill = self._fill_links
-        event.listen(connection, "before_execute", fill, retval=True)
         try:
             yield
         finally:
-            event.remove(connection, "before_execute", fill)
             info.pop(guard.TRIAL, None)
             for name, listener in listeners.items():
                 event.remove(self._session, name, listener)
@@ -111,8 +79,8 @@ class Trial:
                 for prop in state.mapper.relationships:
                     if prop.key in given and prop.direction is RelationshipDirection.MANYTOONE:
                         given.update(write.target.names_of(prop.local_columns) or ())
-                    elif prop.key in given and _has_link_table(prop):
-                        self._relink(state, prop)
+                    elif prop.key in assigned.get(state, ()) and _has_link_table(prop):
+                        self._links.note_listing(state, prop)
                 names = (write.seen.keys() & given) - write.values.keys()
                 write.restated = {n: write.seen[n] for n in names if n not in write.target.key}
 
@@ -134,24 +102,14 @@ class Trial:
             for name in (*self._stand_ins.get(state, ()), *write.provisional):
                 state.dict.pop(name, None)
 
-    def _fill_links(
-        self, connection: Connection, statement: Any, many: Any, one: Any, options: Any
-    ) -> tuple[Any, Any, Any]:
-        """A key from the mirror table's own sequence may be one that the upstream has given out."""
-        link = self._targets.links.get(statement.table) if isinstance(statement, Insert) else None
-        if link is None or link.entity is None:
-            return statement, many, one
-        rows = [dict(row) for row in many or [one]]
-        for row, name in itertools.product(rows, awaited_in_link(link)):
-            row.setdefault(name, placeholder(link.columns[name], next(self._serials)))
-        return statement, rows, {}
-
-    def _hear(self, table: str) -> None:
-        (self._written if self._flushing else self._strays).add(table)
+    def _hear(self, table: str, statement: Any, rows: list[Values]) -> None:
+        if not self._flushing:
+            self._strays.add(table)
+        elif not self._links.hear(statement, rows):
+            self._written.add(table)
 
     def _unexplained(self) -> set[str]:
-        links = {side.link.tables[0].fullname.lower() for side in self.relinked}
-        return ((self._written - self._explained) | self._strays) - links
+        return (self._written - self._explained) | self._strays
 
     def _write_for(self, state: State) -> Write:
         if state not in self.writes:
@@ -192,7 +150,6 @@ class Trial:
         for state, (deleted, only_listed) in context.states.items():
             if self._targets.get(state.class_) is None:
                 continue
-            self._note_links(state, deleted)
             if only_listed and not deleted:
                 continue
             write = self._write_for(state)
@@ -224,24 +181,9 @@ class Trial:
         chosen = assigned_key(target) if target.upstream else set(target.key) - write.values.keys()
         write.provisional = {name: state.dict[name] for name in chosen}
 
-    def _note_links(self, state: State, deleted: bool) -> None:
-        for prop in filter(_has_link_table, state.mapper.relationships):
-            history = state.get_history(prop.key, PassiveFlag.PASSIVE_NO_INITIALIZE)
-            if deleted or history.has_changes() or prop.key in state.committed_state:
-                self._relink(state, prop)
-
-    def _relink(self, state: State, prop: RelationshipProperty[Any]) -> None:
-        link = self._targets.links[prop.secondary]
-        ours, theirs = zip(*prop.synchronize_pairs, strict=True)
-        names = self._targets[state.class_].names_of(ours) or ()
-        known = {**self._write_for(state).seen, **state.dict}
-        has_rule = any(policy.rows for policy in policies_of(prop.mapper.class_))
-        side = Side(link, link.names_of(theirs) or (), has_rule)
-        self.relinked.setdefault(side, set()).add(tuple(known.get(name) for name in names))
-
 
 def _has_link_table(prop: RelationshipProperty[Any]) -> bool:
-    return isinstance(prop.secondary, Table) and not prop.viewonly
+    return isinstance(prop.secondary, Table) and not prop.viewonly and prop.lazy != "write_only"
 
 
 def _plain(value: Any) -> Any:

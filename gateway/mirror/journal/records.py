@@ -116,16 +116,18 @@ def open_on(connection: Connection, rows: Sequence[str]) -> dict[str, list[Opera
     return found
 
 
-def open_in(connection: Connection, target: str) -> list[tuple[Operation, str | None]]:
-    """The unfinished operations on a target's known rows, each with its change's caller."""
+def lately_open(
+    connection: Connection, target: str, seconds: float
+) -> list[tuple[Operation, str | None]]:
+    """A target's operations in changes that were open in the last `seconds`, with their callers."""
+    since = select(now() - seconds).scalar_subquery()
     query = _OPERATIONS.add_columns(changes.c.caller).where(
-        operations.c.open_row.is_not(None),
-        operations.c.target == target,
+        changes.c.finished_at.is_(None) | (changes.c.finished_at >= since),
         operations.c.change_id == changes.c.id,
+        operations.c.target == target,
     )
-    return [
-        (Operation.from_row(row), row["caller"]) for row in connection.execute(query).mappings()
-    ]
+    rows = connection.execute(query).mappings()
+    return [(Operation.from_row(row), row["caller"]) for row in rows]
 
 
 def counts(connection: Connection) -> dict[str, int]:

@@ -1,0 +1,23 @@
+"""What a trial did to one row, all its flushes taken together."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy.orm import InstanceState
+
+from gateway.mirror.journal.change import Action
+from gateway.mirror.journal.targets import Key, Target, Values
+
+State = InstanceState[Any]
+
+
+@dataclass(eq=False)
+class Write:
+    target: Target
+    action: Action
+    key: Key = ()
+    values: Values = field(default_factory=dict)  # those to write
+    restated: Values = field(default_factory=dict)  # those given, but as the row had them
+    provisional: Values = field(default_factory=dict)  # a key that held for the trial only
+    seen: Values = field(default_factory=dict)  # the row as the trial found it
+    pointer: str | None = None
