@@ -41,6 +41,7 @@ class Relation:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    root: type  # the ancestor among whose rows the key is unique
     key: tuple[str, ...]
     columns: tuple[str, ...]
     relations: dict[str, Relation]
@@ -62,6 +63,7 @@ def layout_of(cls: type) -> Layout:
     columns = [p for p in mapper.column_attrs if p.instrument]
     key = map(mapper.get_property_by_column, mapper.primary_key)
     return Layout(
+        root=next(m.class_ for m in mapper.iterate_to_root() if m.concrete or not m.inherits),
         key=tuple(prop.key for prop in key if not info_of(prop).get("surrogate")),
         columns=tuple(prop.key for prop in columns),
         relations={prop.key: _relation(prop) for prop in related},

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import inspect
-from sqlalchemy.orm import Mapper
 from sqlalchemy.orm.attributes import instance_dict
 
 from gateway.model.references import Relation, layout_of, members
@@ -13,7 +11,7 @@ from gateway.session.dao import calling_session
 from gateway.session.watching import check_frozen_defaults, outsider, watch
 from gateway.session.writing import point, replace_members, restore, restore_members
 
-_Identity = tuple[Any, ...]  # the class, then the values of its key
+_Identity = tuple[Any, ...]  # the root class, then the values of its key
 
 
 class Registry:
@@ -29,10 +27,9 @@ class Registry:
         return record if record is not None and record.owner is self else None
 
     def find(self, cls: type, key: tuple[Any, ...]) -> Record | None:
-        """The instance of `cls`, or else of a subclass, that has this key."""
-        own: Mapper[Any] = inspect(cls)
-        family = (m.class_ for m in own.self_and_descendants if m is own or not m.concrete)
-        return next(filter(None, (self._by_identity.get((kin, *key)) for kin in family)), None)
+        """The instance of `cls`, or of a subclass, that has this key."""
+        record = self._by_identity.get((layout_of(cls).root, *key))
+        return record if record and isinstance(record.model, cls) else None
 
     def add(self, model: Any) -> None:
         """Take in a model that the server does not have yet."""
@@ -126,8 +123,9 @@ def related(model: Any) -> Iterator[tuple[Relation, Any]]:
 
 def _identity(model: Any, values: dict[str, Any]) -> _Identity:
     """Empty for a model that has no key, or not yet."""
-    key = tuple(map(values.get, layout_of(type(model)).key))
-    return (type(model), *key) if key and None not in key else ()
+    layout = layout_of(type(model))
+    key = tuple(map(values.get, layout.key))
+    return (layout.root, *key) if key and None not in key else ()
 
 
 def _taken(identity: _Identity) -> ValueError:

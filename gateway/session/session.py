@@ -91,7 +91,7 @@ class Session:
             )
         fetch = partial(_fetch, self._dao(model_type, "get"), values)
         found = await self._flights.join(identity, partial(self._load, fetch))
-        return cast(M, found[0]) if found else None
+        return found[0] if found and isinstance(found[0], model_type) else None
 
     async def query(self, query: Query[M], force: bool = False) -> tuple[M, ...]:
         """The session's instances of what a query finds. It runs once, unless `force`."""
