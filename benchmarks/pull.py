@@ -1,5 +1,6 @@
 """`gateway pull` into an empty mirror, as a whole process, against dlt and a bare loop."""
 
+import compileall
 import functools
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from benchmarks.harness import load
 from benchmarks.harness.environments import programs_of
 from benchmarks.harness.report import medians
 from benchmarks.peers.parcel_feed import parcel
-from tests.support import servers
+from tests.support import needs, servers
 
 # A child's peak memory starts at its parent's, so a parent that holds nothing does the measuring.
 MEASURE = """
@@ -24,6 +25,8 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 
 def run(options, report):
+    # The peers were compiled to bytecode when they were installed, as a wheel of ours would be.
+    compileall.compile_dir(needs.ROOT / "gateway", quiet=1)
     rows, tenfold = options.rows // 10, options.rows
     with ExitStack() as stack:
         feeds = {size: start_feed(stack, size) for size in (rows, tenfold)}

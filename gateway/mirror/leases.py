@@ -15,6 +15,8 @@ from sqlalchemy.sql.functions import FunctionElement
 from gateway.mirror.schema import leases
 from gateway.mirror.upsert import insert_or
 
+SECONDS = 15
+
 _EPOCH_SECONDS = {
     "sqlite": "((julianday('now') - 2440587.5) * 86400.0)",
     "postgresql": "CAST(EXTRACT(EPOCH FROM clock_timestamp()) AS DOUBLE PRECISION)",
@@ -34,9 +36,8 @@ def _compile_now(element: now, compiler: SQLCompiler, **options: Any) -> str:
 
 
 class Lease:
-    def __init__(self, engine: Engine, name: str, seconds: float = 15) -> None:
+    def __init__(self, engine: Engine, name: str) -> None:
         self.holder = uuid.uuid4().hex
-        self.seconds = seconds
         self._engine = engine
         self._name = name
 
@@ -49,7 +50,7 @@ class Lease:
             taken = connection.execute(
                 update(leases)
                 .where(leases.c.name == self._name, ours)
-                .values(holder=self.holder, expires_at=now() + self.seconds)
+                .values(holder=self.holder, expires_at=now() + SECONDS)
             )
             return taken.rowcount == 1
 
@@ -74,7 +75,7 @@ class Lease:
             return
         while taken.result():
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), self.seconds / 3)
+                await asyncio.wait_for(ended.wait(), SECONDS / 3)
             is_over = ended.is_set()
             # While the database is away, the lease simply runs out.
             with contextlib.suppress(SQLAlchemyError):

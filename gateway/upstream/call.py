@@ -11,7 +11,7 @@ class Call:
     """One create, update or delete of one row."""
 
     idempotency_key: str | None = None
-    fields: Collection[str] | None = None  # the attributes to send
+    fields: Collection[str] = ()  # the attributes to send
     mirrored: Mapping[str, Any] | None = None  # the row as the mirror has it
     etag: str | None = None  # that row's ETag, and afterwards the written row's
     confirmed: dict[str, Any] | None = None  # afterwards, the written row

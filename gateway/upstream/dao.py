@@ -35,30 +35,27 @@ class RestDAO(BaseDAO[Any]):
         self._resource = remote.resource
 
     async def add(self, obj: Any) -> None:
-        shape, call = self._shape, current_call.get() or Call()
+        shape, call = self._shape, _call()
         values = shape.values_of(obj)
         assigned = [name for name in shape.key if self._is_assigned_upstream(name)]
-        sent = {
-            name: value
-            for name, value in values.items()
-            if name not in assigned
-            and (call.fields is None or name in call.fields or name in shape.key)
-        }
+        wanted = {*call.fields, *(name for name in shape.key if name not in assigned)}
+        sent = {name: value for name, value in values.items() if name in wanted}
         if self._resource.create == "PUT":
             path = fill_path(shape.row_path, values)
             reply = await self._write("PUT", path, sent, {"If-None-Match": "*"})
         else:
             reply = await self._write("POST", fill_path(self._resource.path, values), sent)
+        # A key that the caller only proposed counts when the upstream repeats it.
+        sent = {name: value for name, value in sent.items() if name not in assigned}
         sent |= {name: values[name] for name in shape.parent_names}
         sent |= self._key_in_location(reply)
         await self._confirm(obj, call, reply, sent, is_new=True)
 
     async def update(self, obj: Any) -> None:
-        shape, call = self._shape, current_call.get() or Call()
+        shape, call = self._shape, _call()
         before = dict(call.mirrored or {})
         values = before | shape.values_of(obj)
-        differing = (name for name in values if name not in before or values[name] != before[name])
-        changes = {name: values[name] for name in call.fields or differing if name in values}
+        changes = {name: values[name] for name in call.fields if name in values}
         # A child that moves to another parent is still found under the old one.
         address = self._remote.address(values | before)
         whole = self._resource.update == "PUT"
@@ -77,7 +74,7 @@ class RestDAO(BaseDAO[Any]):
             await self._confirm(obj, call, reply, address | changes, is_new=False)
 
     async def remove(self, obj: Any) -> None:
-        call = current_call.get() or Call()
+        call = _call()
         address = self._remote.address(self._shape.values_of(obj) | dict(call.mirrored or {}))
         try:
             _, etag = await self._current(call, address, {}, whole=False)
@@ -197,6 +194,12 @@ class RestDAO(BaseDAO[Any]):
                 values, _ = shape.decode(item, values)
         self._remote.gives_etags |= etag is not None
         _settle(obj, call, values, etag)
+
+
+def _call() -> Call:
+    call = current_call.get()
+    assert call is not None, "only the journal uses this DAO"
+    return call
 
 
 def _settle(obj: Any, call: Call, values: Values, etag: str | None) -> None:

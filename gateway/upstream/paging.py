@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
+from urllib.parse import parse_qsl, urlsplit
 
 from gateway.errors import InvalidValue, UpstreamError
 from gateway.model.values import to_boolean
@@ -112,7 +113,8 @@ class Listing:
             raise self._failure("gave the same page twice: check its paging options")
         summary = Summary(len(items), total, self._following(url, reply, items, total))
         # A last page may stay the same while another is added after it.
-        if summary.following or (self.requests == 1 and "Link" not in reply.headers):
+        is_full = str(len(items)) in dict(parse_qsl(urlsplit(self._url).query)).values()
+        if summary.following or not (self.requests > 1 or "Link" in reply.headers or is_full):
             summary.conditions = _conditions(reply)
         return Page(url, summary, items, self._known)
 

@@ -125,7 +125,8 @@ class Puller:
             outcome = await pull.run(full=False)
         if outcome.error:
             log.warning("The pull of %s failed: %s", remote.name, outcome.error)
-            return min(remote.settings.interval, _SECONDS_BETWEEN_LOOKS)
+            turns.done(remote)
+            return outcome.retry_after
         log.info("Pulled %s: %d listed, %d deleted", remote.name, outcome.listed, outcome.pruned)
         return 0
 

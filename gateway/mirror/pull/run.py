@@ -42,6 +42,7 @@ class Outcome:
     pruned: int = 0
     incremental: bool = False
     error: str | None = None
+    retry_after: float = 0  # the seconds for which the upstream asked to be left alone
 
 
 Progress = Callable[[Outcome], None]
@@ -80,6 +81,8 @@ class Pull:
             await self._pull(full)
         except Exception as error:
             self._outcome.error = describe(self._remote, error)
+            if isinstance(error, UpstreamError):
+                self._outcome.retry_after = error.retry_after or 0
             await self._blocking(self._ledger.failed, self._outcome.error)
         finally:
             closing = self._thread.submit(lambda: self._listed and self._listed.close())
