@@ -1,6 +1,7 @@
 """Compares a column with a bound value so that every database gives the same answer."""
 
 import operator
+from array import array
 from typing import Any
 
 from sqlalchemy import (
@@ -32,7 +33,7 @@ def condition_for(model: ModelInfo, filter_: Filter, dialect: str, **bind: Any) 
         return attribute.is_(None) if how == "isnull" else attribute.is_not(None)
     if how.startswith("like"):
         return _contains(attribute, bindparam(type_=String(), **bind), how, dialect)
-    bound: Any = bindparam(type_=_bound_type(column), expanding=how == "in", **bind)
+    bound: Any = bindparam(type_=_bound_type(column, dialect), expanding=how == "in", **bind)
     compared, near = attribute, []
     if dialect == "sqlite" and type(column.type) in (
         types.DateTime,
@@ -42,12 +43,14 @@ def condition_for(model: ModelInfo, filter_: Filter, dialect: str, **bind: Any) 
         compared, near = _padded_timestamp(attribute, column), _same_days(attribute, how, bound)
     if how == "in":
         return compared.in_(bound)
-    condition = and_(*near, _OPERATORS[how](compared, _as_stored(bound, column, dialect)))
+    condition = and_(*near, _OPERATORS[how](compared, bound))
     # So that _eq and _ne between them return every row.
     return condition | attribute.is_(None) if how == "ne" and column.nullable else condition
 
 
-def _bound_type(column: ColumnInfo) -> types.TypeEngine[Any]:
+def _bound_type(column: ColumnInfo, dialect: str) -> types.TypeEngine[Any]:
+    if _has_four_bytes(column.type, dialect):
+        return _FourByteFloat()
     # PostgreSQL would refuse a number beyond the column's range, where "no match" is the answer.
     return BigInteger() if isinstance(column.type, types.Integer) else column.type
 
@@ -65,15 +68,21 @@ def _sqlite_fold(text: Any) -> Any:
     return func.gateway_fold(cast(text, types.BLOB), literal_column("CAST('a' AS BLOB)"))
 
 
-def _as_stored(bound: Any, column: ColumnInfo, dialect: str) -> Any:
+class _FourByteFloat(types.TypeDecorator[float]):
     """0.1 in a four-byte column equals 0.1 only once that is cut to four bytes too."""
-    type_ = column.type
-    if dialect == "postgresql" and isinstance(type_, REAL):
-        return cast(bound, REAL)
+
+    impl = types.Double
+    cache_ok = True
+
+    def process_bind_param(self, value: float | None, dialect: Any) -> float | None:
+        return value if value is None or abs(value) > 3e38 else array("f", [value])[0]
+
+
+def _has_four_bytes(type_: types.TypeEngine[Any], dialect: str) -> bool:
+    if dialect == "postgresql":
+        return isinstance(type_, REAL)
     single = isinstance(type_, types.Float) and not isinstance(type_, types.Double | REAL)
-    if dialect in ("mysql", "mariadb") and single and (getattr(type_, "precision", 0) or 0) < 25:
-        return cast(bound, types.Float)
-    return bound
+    return dialect != "sqlite" and single and (getattr(type_, "precision", 0) or 0) < 25
 
 
 def _padded_timestamp(attribute: Any, column: ColumnInfo) -> Any:

@@ -23,6 +23,10 @@ _JSON_COLUMNS = sa.text("""
     WHERE constraint_schema = coalesce(:schema, database()) AND table_name = :table
     AND check_clause = concat('json_valid(`', constraint_name, '`)')
 """)
+_DECLARED_TYPES = sa.text("""
+    SELECT column_name, data_type FROM information_schema.columns
+    WHERE table_schema = coalesce(:schema, database()) AND table_name = :table
+""")
 
 
 class MySQL(Backend):
@@ -31,7 +35,9 @@ class MySQL(Backend):
     ) -> Mapping[str, str]:
         if not getattr(connection.dialect, "is_mariadb", False):
             return {}
-        return dict(connection.execute(_JSON_COLUMNS, {"schema": schema, "table": table}).all())
+        where = {"schema": schema, "table": table}
+        queries = (_DECLARED_TYPES, _JSON_COLUMNS)
+        return {name: kind for query in queries for name, kind in connection.execute(query, where)}
 
     def column_type(self, column: FoundColumn) -> TypeEngine[Any]:
         found = column.type
@@ -53,6 +59,8 @@ class MySQL(Backend):
             return sa.Float()
         if isinstance(found, sa.Float):
             return sa.Double()  # the reflected type would round to ten places
+        if column.declared in ("inet4", "inet6"):
+            return sa.String()
         # The spatial types, which the driver gives as bytes.
         return sa.LargeBinary() if isinstance(found, NullType) else found
 

@@ -1,6 +1,7 @@
 """Reflection on PostgreSQL, whose values reach further than Python's and whose types are open."""
 
 import datetime as dt
+import logging
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -11,9 +12,11 @@ from sqlalchemy.dialects.postgresql.ranges import AbstractRange
 from sqlalchemy.types import TypeDecorator, TypeEngine, UserDefinedType
 
 from gateway.catalog.reflection.backend import Backend, FoundColumn
-from gateway.catalog.reflection.types import ORDERINGS, AsStored, compares_with_value
+from gateway.catalog.reflection.types import ORDERINGS, AsStored, Processor, compares_with_value
 from gateway.model import temporal
 from gateway.model.values import converter_for, to_text
+
+log = logging.getLogger("gateway.reflection")
 
 _ORDINARY = (sa.Integer, sa.Numeric, sa.Float, sa.String, sa.Boolean, sa.Uuid, sa.LargeBinary)
 _ORDERED = (pg.INET, pg.CIDR, pg.MACADDR, pg.MACADDR8, pg.MONEY, pg.OID, pg.BIT, AbstractRange)
@@ -24,6 +27,10 @@ _to_scalar = converter_for(sa.types.NullType())
 _PARTITIONS = sa.text("""
     SELECT relname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
     WHERE relispartition AND coalesce(nspname = :schema, pg_table_is_visible(pg_class.oid))
+""")
+_MATERIALIZED_VIEWS = sa.text("""
+    SELECT relname, relispopulated FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+    WHERE relkind = 'm' AND coalesce(nspname = :schema, pg_table_is_visible(pg_class.oid))
 """)
 _DECLARED_TYPES = sa.text("""
     SELECT attname, format_type(atttypid, -1) FROM pg_attribute
@@ -42,7 +49,11 @@ class PostgreSQL(Backend):
     def table_names(self, connection: sa.Connection, schema: str | None) -> list[str]:
         inspector: Any = sa.inspect(connection)
         names = super().table_names(connection, schema)
-        names += inspector.get_materialized_view_names(schema)
+        for name, is_filled in connection.execute(_MATERIALIZED_VIEWS, {"schema": schema}):
+            if is_filled:
+                names.append(name)
+            else:
+                log.warning("Table %r is not served: the view has never been refreshed", name)
         names += inspector.get_foreign_table_names(schema)
         # Their rows are served by the table that they are part of.
         partitions = set(connection.scalars(_PARTITIONS, {"schema": schema}))
@@ -56,7 +67,7 @@ class PostgreSQL(Backend):
     def column_type(self, column: FoundColumn) -> TypeEngine[Any]:
         found = _under_domains(column.type)
         if isinstance(found, sa.ARRAY):
-            item = _under_domains(found.item_type)
+            item = found.item_type  # if it is a domain, the driver gives the whole array as text
             if (known := _known_type(item)) is not None:
                 # The driver does not split an array of enums; SQLAlchemy does, if it sees one.
                 return pg.ARRAY(item if isinstance(item, sa.Enum) else known)
@@ -131,12 +142,24 @@ class _Moment(AsStored):
             return temporal.to_date(value)
         return temporal.to_datetime(value, aware=self.impl.timezone)
 
+    def bind_processor(self, dialect: sa.Dialect) -> Processor:
+        # All go as text, because the driver refuses an array that holds both text and dates.
+        return lambda value: value.isoformat() if isinstance(value, dt.date) else value
+
 
 class _Interval(AsStored):
     def from_outside(self, value: Any) -> dt.timedelta | str:
         if isinstance(value, str) and _CALENDAR_DURATION.fullmatch(value):
             return value
         return temporal.to_duration(value)
+
+    def bind_processor(self, dialect: sa.Dialect) -> Processor:
+        return lambda value: _interval_text(value) if isinstance(value, dt.timedelta) else value
+
+
+def _interval_text(length: dt.timedelta) -> str:
+    sign, size = "-" if length < dt.timedelta() else "", abs(length)
+    return f"{sign}{size.days} days {sign}{size.seconds}.{size.microseconds:06} seconds"
 
 
 class _Named(UserDefinedType[Any]):

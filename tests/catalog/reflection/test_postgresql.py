@@ -18,7 +18,6 @@ VALUES = {
     "mood": ("mood", "calm"),
     "percent": ("percent", 42),
     "exact": ("numeric", Decimal("12345678901234567890.123456789")),
-    "unreal": ("numeric", "NaN"),
     "single": ("real", Decimal("0.1")),
     "bytes": ("bytea", "AP8="),
     "never": ("timestamptz", "infinity"),
@@ -33,7 +32,7 @@ VALUES = {
     "spans": ("int4multirange", "{[1,5),[7,9)}"),
     "bits": ("bit(3)", "101"),
     "place": ("point", "(1,2)"),
-    "page": ("xml", "<a>b</a>"),
+    "markup": ("xml", "<a>b</a>"),
     "words": ("tsvector", "'cat' 'dog'"),
     "pair": ("pair", "(1,)"),
     "addresses": ("inet[]", "{192.0.2.1}"),
@@ -57,6 +56,8 @@ create table sample (id integer generated always as identity primary key, {COLUM
 create table far (id integer primary key, day date, at timestamp, clock time,
     price money, mood mood);
 insert into far values (1, '0044-03-15 BC', '12000-01-01', '24:00', 1234.5, null);
+create table unreal (id integer primary key, exact numeric, near float8);
+insert into unreal values (1, 'NaN', '-Infinity');
 create table token (id uuid primary key default gen_random_uuid(), host inet);
 create table reading (id integer primary key) partition by range (id);
 create table reading_low partition of reading for values from (0) to (10);
@@ -89,6 +90,11 @@ def test_values_come_back_as_they_were_sent(api):
     assert api.row("/sample@1") == {"_id": 1, "id": 1, **expected}
     assert api.row("/sample@3") == {"_id": 1, "id": 3, **dict.fromkeys(expected)}
     api.resend("/sample@1")
+
+
+def test_numbers_that_are_not_finite_are_text_and_can_be_sent_back(api):
+    assert api.row("/unreal@1") == {"_id": 1, "id": 1, "exact": "NaN", "near": "-Infinity"}
+    api.resend("/unreal@1")
 
 
 @pytest.mark.parametrize("name", VALUES)
