@@ -49,9 +49,8 @@ class SessionRunner:
         self.dialect = bind.dialect.name
         self._session = session
         options: dict[str, Any] = {}
-        fresh = isinstance(bind, Engine) and not writing and not session.in_transaction()
-        weak = bind.dialect.default_isolation_level != "SERIALIZABLE"
-        if fresh and weak and self.dialect != "sqlite":
+        fresh = not writing and not session.in_transaction() and self.dialect != "sqlite"
+        if fresh and isinstance(bind, Engine) and not _is_serializable(bind):
             options["isolation_level"] = "REPEATABLE READ"
         connection = session.connection({"mapper": mapper}, options).connection
         self._sqlite: Any = connection.dbapi_connection if self.dialect == "sqlite" else None
@@ -74,6 +73,12 @@ class SessionRunner:
         # If the session has flushed meanwhile, the transaction is now the host's to end.
         if self._sqlite is not None and self._sqlite.total_changes == self._changes_at_begin:
             self._sqlite.commit()
+
+
+def _is_serializable(engine: Engine) -> bool:
+    if not hasattr(engine.dialect, "default_isolation_level"):
+        engine.connect().close()  # the dialect learns it from its first connection
+    return engine.dialect.default_isolation_level == "SERIALIZABLE"
 
 
 class DriverRunner:

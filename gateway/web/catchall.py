@@ -14,12 +14,9 @@ from gateway.reads.route import parse_hints, parse_route, resource_in, spell_key
 from gateway.reads.shape import Hints
 from gateway.reads.target import Target, apply_parameters, follow
 from gateway.web.answers import Key, own_path, respond
-from gateway.web.auth import access_for
 from gateway.web.crud import CRUDView
-from gateway.web.state import state_of
 
 _TARGETS = "gateway.catchall"
-_PASSED_OVER = "gateway.passed_over"
 
 
 class CatchallTarget:
@@ -53,12 +50,10 @@ class CatchallPredicate:
         path = (request.matchdict or {}).get("catchall")
         if not isinstance(path, str):
             raise ConfigError("A catchall view needs {catchall:.*} in its route, not *catchall")
-        if resource_in(path) in self._targets:
-            request.environ[_TARGETS] = self._targets
-            return True
-        # Another view may have the name. If none has, the 404 can suggest one of these.
-        request.environ.setdefault(_PASSED_OVER, {}).update(self._targets)
-        return False
+        if resource_in(path) not in self._targets:
+            return False  # another view may have the name, and else the 404 is the host's
+        request.environ[_TARGETS] = self._targets
+        return True
 
 
 class CatchallView(CRUDView):
@@ -169,15 +164,6 @@ class CatchallView(CRUDView):
             for step in self._route.steps
         )
         return f"{base}/{'/'.join(steps)}{spelt}"
-
-
-def passed_over(request: Any) -> ApiError | None:
-    """Why a request that no catchall view took has failed, if any was asked."""
-    targets = request.environ.get(_PASSED_OVER)
-    if not targets or _TARGETS in request.environ:
-        return None
-    catalog, caller = state_of(request).open_catalog, access_for(request).caller
-    return _unknown_resource(request.matchdict["catchall"], targets, catalog, caller)
 
 
 def _unknown_resource(

@@ -22,8 +22,10 @@ def test_an_unchanged_row_is_304(writable):
 
 def test_a_stale_if_match_changes_nothing(writable):
     stale = {"If-Match": writable.get("/reading@2").headers["ETag"]}
-    fresh = {"If-Match": writable.patch_json("/reading@2", {"count": 1}, stale).headers["ETag"]}
-    writable.patch_json("/reading@2", {"count": 2}, stale, status=412)
+    fresh = {
+        "If-Match": writable.patch_json("/reading@2", {"count": 1}, headers=stale).headers["ETag"]
+    }
+    writable.patch_json("/reading@2", {"count": 2}, headers=stale, status=412)
     writable.delete("/reading@2", headers=stale, status=412)
     writable.delete("/reading@2", headers={"If-Match": '"junk"'}, status=412)
     assert writable.get("/reading@2").json["reading"]["count"] == 1
@@ -32,9 +34,9 @@ def test_a_stale_if_match_changes_nothing(writable):
 
 def test_a_tag_covers_the_graph_that_it_came_with(writable):
     graph = {"If-Match": writable.get("/ship@1:-*,*crew(*mentor)").headers["ETag"]}
-    writable.patch_json("/ship@1", {"name": "Seagull"}, graph, status=200)
+    writable.patch_json("/ship@1", {"name": "Seagull"}, headers=graph, status=200)
     writable.patch_json("/sailor@2", {"role": "bosun"})
-    writable.patch_json("/ship@1", {"name": "Gull"}, graph, status=412)
+    writable.patch_json("/ship@1", {"name": "Gull"}, headers=graph, status=412)
 
 
 @pytest.mark.parametrize(
