@@ -1,0 +1,46 @@
+"""10,000 writes through gateways that are killed, to upstreams that fail: none lost or repeated."""
+
+import argparse
+import sys
+import time
+
+from benchmarks.harness.report import Report
+from tests.e2e import storm
+from tests.support import databases
+
+PROCESSES = {"postgresql": 2, "sqlite": 1}
+
+
+def main(arguments=()):
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.faults", description=__doc__)
+    parser.add_argument("--writes", type=int, default=10_000)
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--database", choices=PROCESSES, help="only this one (default: both)")
+    options = parser.parse_args(arguments)
+    report = Report()
+    for backend in [options.database] if options.database else PROCESSES:
+        started = time.monotonic()
+        with databases.scratch(backend) as url:
+            result = storm.run(
+                url,
+                processes=PROCESSES[backend],
+                writes=options.writes,
+                kills=options.kills,
+                seed=options.seed,
+                rate=0.05,
+                interval=5,
+            )
+        seconds = time.monotonic() - started
+        print(f"\n{backend}, {PROCESSES[backend]} gateway(s), seed {options.seed}, {seconds:.0f} s")
+        print(f"  {result.accepted:,} writes, {result.settled_by_hand} left to `gateway changes`")
+        print(f"  faults: {', '.join(f'{n} {fault}' for fault, n in result.faults.most_common())}")
+        for problem in result.problems[:20]:
+            print(f"  {problem}")
+        claim = "none lost, none applied twice, the mirror equal to the upstream"
+        report.holds(claim, not result.problems, backend)
+    return report.close()
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,82 @@
+"""One request that creates 100 parents with nine children each, on an upstream with latency.
+
+The time is the caller's: validation, the journal, the pushes, the mirror and the answer.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.harness.report import Report
+from tests.support import databases, servers
+
+PARENTS, CHILDREN, LATENCY, CONCURRENCY = 100, 9, 0.02, 32
+CREATES = PARENTS * (1 + CHILDREN)
+IDEAL = CREATES * LATENCY / CONCURRENCY
+DATABASES = ["sqlite", "postgresql"]
+BODY = [
+    {"name": f"Artist {a}", "albums": [{"title": f"Album {a}.{n}"} for n in range(CHILDREN)]}
+    for a in range(PARENTS)
+]
+
+
+def main(arguments=()):
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.push", description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5, help="rounds to take the median of")
+    parser.add_argument("--database", choices=DATABASES, help="only this one (default: both)")
+    options = parser.parse_args(arguments)
+    report = Report()
+    for backend in [options.database] if options.database else DATABASES:
+        seconds = statistics.median(measure(backend, options.rounds))
+        title = f"Pushing {CREATES:,} creates, with the journal on {backend}"
+        report.figures(title, "s", {"gateway": seconds, "ideal": IDEAL})
+        report.ratio("gateway / ideal", seconds / IDEAL, at_most=2)
+    return report.close()
+
+
+def measure(backend, rounds):
+    with ExitStack() as stack:
+        port = servers.free_port()
+        command = [sys.executable, "-m", "benchmarks.peers.slow_shop", port, LATENCY]
+        shop = stack.enter_context(servers.running(command, port))
+        settings = {
+            "sqlalchemy.url": stack.enter_context(databases.scratch(backend)),
+            "gateway.models": "tests.e2e.records",
+            "gateway.migrate": "true",
+            "gateway.auth": "none",
+            "gateway.push.wait": 120,
+            "gateway.upstream.shop.url": shop.url,
+            "gateway.upstream.shop.interval": 0,
+            "gateway.upstream.shop.concurrency": CONCURRENCY,
+        }
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        api = stack.enter_context(servers.serving(servers.write_ini(folder / "push.ini", settings)))
+        _, *times = [push(api) for _ in range(1 + rounds)]  # the first warms the caches
+        check(api, shop.get("/").json, 1 + rounds)
+        return times
+
+
+def push(api):
+    started = time.perf_counter()
+    reply = api.request("POST", "/artist", BODY, timeout=150)
+    seconds = time.perf_counter() - started
+    assert reply.status == 201, reply.body[:500]
+    return seconds
+
+
+def check(api, shop, rounds):
+    artists, albums = shop["rows"]["artists"], shop["rows"]["albums"]
+    assert shop["most_in_flight"] <= CONCURRENCY
+    assert len(artists) + len(albums) == rounds * CREATES
+    for album in albums:
+        parent = artists[album["artistId"] - 1]["name"].split()[1]
+        assert album["title"].startswith(f"Album {parent}.")
+    assert api.get("/album?pageSize=1").json["total"] == len(albums)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
