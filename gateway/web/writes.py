@@ -75,7 +75,7 @@ def delete(request: Any, catalog: Catalog, model: ModelInfo, *, locate: Locate) 
         scope = scope_of(request, catalog)
         with explained([]), request.dbsession.no_autoflush:
             instance = _load(scope, model, locate())
-            deleting.check_deletion(scope, [instance])
+            deleting.check_deletion(scope, [instance], Plan())
             deleting.delete(scope, [instance])
             request.dbsession.flush()
         return Written([instance])
