@@ -7,6 +7,7 @@ from typing import Any
 from gateway.catalog import ModelInfo
 from gateway.errors import ApiError, shown
 from gateway.graph.decoder import TreeDecoder
+from gateway.web.limits import check_body
 from gateway.web.state import state_of
 
 _DECODER = TreeDecoder()
@@ -35,8 +36,9 @@ def body_to_write(request: Any) -> Any:
 
 def parse_body(request: Any) -> Any:
     """The body as a tree, within the limit on depth. `_id` and `_ref` are left as they stand."""
-    text = _text_of(request)
-    limit = state_of(request).settings.limits.json_depth
+    limits = state_of(request).settings.limits
+    check_body(request.environ, limits)  # a view on a host's own route has not passed the edge
+    text, limit = _text_of(request), limits.json_depth
     if not text.strip():
         raise UnreadableBody("bad_json", "The body is empty: send JSON.")
     try:

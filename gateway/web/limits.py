@@ -11,6 +11,10 @@ def check_size(environ: dict[str, Any], limits: Limits) -> None:
     length = len(environ.get("PATH_INFO", "")) + len(environ.get("QUERY_STRING", ""))
     if length > limits.url_length:
         raise url_too_long(limits)
+    check_body(environ, limits)
+
+
+def check_body(environ: dict[str, Any], limits: Limits) -> None:
     declared = environ.get("CONTENT_LENGTH")
     if not declared and "HTTP_TRANSFER_ENCODING" in environ:
         declared = _measure_chunked(environ, limits.body_bytes + 1)
