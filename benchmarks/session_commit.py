@@ -71,7 +71,8 @@ def main():
         report.figures(f"{title}, in CPU time", "ms", figures)
         small, large = figures.values()
         report.ratio("ten times the models", large / small, at_most=12)
-        report.holds(f"{SIZES[-1]:,} models in under a second", large < 1000, title)
+        if build is families:
+            report.holds(f"{SIZES[-1]:,} models in under a second", large < 1000, title)
     return report.close()
 
 

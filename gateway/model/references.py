@@ -1,9 +1,9 @@
 """What a unit of work must know of a mapped class: its key, its fields and what it refers to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, ParamSpec, Protocol, TypeVar, cast
 
 from sqlalchemy import ColumnElement, inspect
 from sqlalchemy.exc import NoReferenceError
@@ -11,6 +11,8 @@ from sqlalchemy.orm import MANYTOMANY, MANYTOONE, ONETOMANY, Mapper, Relationshi
 
 from gateway.model.frozen import FrozenType, frozen_of, info_of
 
+P = ParamSpec("P")
+R = TypeVar("R", covariant=True)
 Columns = tuple[ColumnElement[Any], ...]
 
 
@@ -54,7 +56,17 @@ class Layout:
         return (*self.columns, *self.relations)
 
 
-@cache
+class _Remembered(Protocol[P, R]):
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R: ...
+    def cache_clear(self) -> None: ...
+
+
+def _remembered(function: Callable[P, R]) -> _Remembered[P, R]:
+    """`cache`, keeping the signature: mypy does not take `type(model)` to be hashable."""
+    return cast(_Remembered[P, R], cache(function))
+
+
+@_remembered
 def layout_of(cls: type) -> Layout:
     mapper: Mapper[Any] | None = inspect(cls, raiseerr=False)
     if mapper is None:
@@ -73,11 +85,11 @@ def layout_of(cls: type) -> Layout:
     )
 
 
-@cache
+@_remembered
 def names_of(cls: type, columns: Columns) -> tuple[str, ...] | None:
     """The attributes of `cls` that hold `columns`, if it maps them all."""
     mapper: Mapper[Any] = inspect(cls)
-    by_column = {column: prop.key for prop in mapper.column_attrs for column in prop.columns}
+    by_column: dict[Any, str] = {c: prop.key for prop in mapper.column_attrs for c in prop.columns}
     names = tuple(by_column[column] for column in columns if column in by_column)
     return names if len(names) == len(columns) else None
 

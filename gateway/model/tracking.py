@@ -37,10 +37,21 @@ class ModelState(enum.Enum):
 class Record:
     """A session's account of one model."""
 
-    __slots__ = ("edits", "forced", "keys", "layout", "model", "owner", "removed", "stored")
+    __slots__ = (
+        "edits",
+        "forced",
+        "keys",
+        "layout",
+        "model",
+        "owner",
+        "removed",
+        "stored",
+        "values",
+    )
 
     def __init__(self, model: Any, owner: Any) -> None:
         self.model = model
+        self.values: dict[str, Any] = instance_dict(model)
         self.layout: Layout = layout_of(type(model))
         self.owner = owner  # None once discarded
         self.stored: dict[str, Any] | None = None  # None until the server has the model
@@ -54,10 +65,6 @@ class Record:
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickled or deep-copied model is unbound."""
         return type(None), ()
-
-    @property
-    def values(self) -> dict[str, Any]:
-        return instance_dict(self.model)
 
     @property
     def state(self) -> ModelState:

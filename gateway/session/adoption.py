@@ -11,6 +11,9 @@ from gateway.session.registry import Registry, check_free, related
 from gateway.session.watching import watch
 from gateway.session.writing import held, point, replace_members, unload
 
+# By model and collection: the stored members, and those to be added to them in one go.
+_Gained = dict[tuple[Record, str], tuple[list[Any], list[Any]]]
+
 
 def adopt(
     registry: Registry, roots: Sequence[Any], unfinished: Sequence[Record] = ()
@@ -34,8 +37,11 @@ def adopt(
             fresh.append(registry.bind(model))
     if originals:
         _replace_duplicates(registry, arrivals, originals)
+    gained: _Gained = {}
     for model in arrivals:
-        _accept_back_references(registry, model, originals.get(id(model), model))
+        _accept_back_references(registry, model, originals.get(id(model), model), gained)
+    for stored, models in gained.values():
+        stored[:] = {id(model): model for model in (*stored, *models)}.values()
     for record in fresh:
         record.confirm()
     return [originals.get(id(model), model) for model in roots], fresh
@@ -92,7 +98,7 @@ def _replace_duplicates(registry: Registry, arrivals: list[Any], originals: dict
                 replace_members(record.model, side, list({id(m): m for m in swapped}.values()))
 
 
-def _accept_back_references(registry: Registry, arrival: Any, own: Any) -> None:
+def _accept_back_references(registry: Registry, arrival: Any, own: Any, gained: _Gained) -> None:
     """Building an arrival may have changed a stored model's side of a relation. That is no edit."""
     for relation, target in related(arrival):
         other, name = registry.own(target), relation.reverse
@@ -100,8 +106,8 @@ def _accept_back_references(registry: Registry, arrival: Any, own: Any) -> None:
             continue
         side = other.layout.relations[name]
         if side.many:
-            if all(known is not own for known in other.stored.setdefault(name, [])):
-                other.stored[name].append(own)
+            stored = other.stored.setdefault(name, [])
+            gained.setdefault((other, name), (stored, []))[1].append(own)
         elif side.foreign_key and any(map(other.differs, side.foreign_key.names)):
             unload(other, name)  # it has been pointed elsewhere since it was loaded
         else:

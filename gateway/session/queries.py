@@ -1,11 +1,11 @@
-"""The `query` decorator: a call to an async function, put off until a session runs or recalls it."""
+"""The `query` decorator: a call to an async function, put off until a session runs it."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import AsyncIterable, Awaitable, Callable, Hashable, Iterable, Mapping
 from functools import wraps
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 M = TypeVar("M")
 
@@ -23,7 +23,7 @@ class Query(Generic[M]):
 
     async def run(self, session: object) -> list[M]:
         signature = inspect.signature(self.function)
-        call = inspect.BoundArguments(signature, {**self.arguments, "session": session})  # type: ignore[arg-type]
+        call = inspect.BoundArguments(signature, {**self.arguments, "session": session})
         if "session" not in signature.parameters:
             del call.arguments["session"]
         result = self.function(*call.args, **call.kwargs)
@@ -84,4 +84,4 @@ def _hashable(value: Any) -> Hashable:
         hash(value)
     except TypeError:
         return _ByIdentity(value)
-    return type(value), value
+    return cast(Hashable, type(value)), value

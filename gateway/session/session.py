@@ -78,7 +78,7 @@ class Session:
     async def get(self, model_type: type[M], /, *key: Any, **named_key: Any) -> M | None:
         """The model with this key, from the cache or else its DAO; None if the DAO finds none."""
         values = _key_values(model_type, key, named_key)
-        identity = (model_type, *values.values())
+        identity: tuple[Any, ...] = (model_type, *values.values())
         cached = self._registry.find(model_type, identity[1:])
         circular = self._flights.would_deadlock(identity)
         # A model that its DAO registered early is not whole until that call returns.

@@ -86,7 +86,7 @@ def _listen(cls: type, name: str, kind: str, listener: _Listener) -> None:
         if record is not None and record.owner is not None:
             listener(record, name, value, rest[-1])
 
-    attribute = inspect(cls).class_manager[name]
+    attribute: Any = inspect(cls).class_manager[name]
     event.listen(attribute, kind, relay)
     # First in line, so that a refusal comes before a back-reference has changed the other side.
     getattr(attribute.dispatch, kind).listeners.rotate(1)
@@ -198,9 +198,8 @@ def _admit(record: Record, relation: Relation, target: Any, initiator: Attribute
     """Whether `target` is in the session. It must be, unless it can still be on its way in."""
     if record.owner.own(target):
         return True
-    by_back_reference = initiator.key != relation.name or not isinstance(
-        record.model, initiator.impl.class_
-    )
+    origin: Any = initiator.impl.class_
+    by_back_reference = initiator.key != relation.name or not isinstance(record.model, origin)
     if by_back_reference or writing_back.get() or calling_session.get() is not None:
         return False
     raise outsider(record.model, relation, target)

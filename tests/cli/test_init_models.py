@@ -70,7 +70,11 @@ def test_types(tmp_path, values, annotation):
         project = init(tmp_path, "--upstream", upstream.url, "/things")
         assert f"    v: Mapped[{annotation}]" in project.source
         with project.pulled() as app:
-            assert len(rows(app, "/things")) == len(values)
+            served = [row["v"] for row in rows(app, "/things")]
+    if annotation == "dt.datetime":
+        assert [text[:19] for text in served] == ["2024-03-04T08:00:00", "2024-03-04T10:00:00"]
+    else:
+        assert served == [None if v == "" and "None" in annotation else v for v in values]
 
 
 def test_field_names_stay_text(tmp_path):

@@ -133,7 +133,7 @@ class _Sampler:
             for names in self._keys_of(rows)[:_MOST_KEYS_TRIED]
         ]
         # A child is often found without its parent.
-        bases = [table.path, *([[str(table.path[-1])]] if link else [])]
+        bases: list[Path] = [table.path, table.path[-1:]] if link else [table.path]
         for key, base in ((key, base) for key in keys for base in bases):
             route = row_path_under(base, key)
             if await self._gives_row(route, key, rows[0] | ({link.name: owner} if link else {})):
