@@ -1,20 +1,26 @@
 """`BaseModel`: a SQLAlchemy declarative base with fields, inheritance rules and model methods."""
 
-import reprlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, Unpack
 
 from sqlalchemy import event
 from sqlalchemy.orm import DeclarativeBase
 from sqlalchemy.orm.decl_api import DeclarativeAttributeIntercept
 
-from gateway.model import construction, instrumenting
+from gateway.model import construction, dumping, instrumenting, loading, saving
+from gateway.model.blueprint import blueprint_of
 from gateway.model.declaring import declare
 from gateway.model.field import Field
 from gateway.model.namespace import SharedMetaData, namespace_of
 from gateway.model.options import ModelMeta
+from gateway.model.queryset import Objects
+from gateway.model.selection import Names, Selection
 from gateway.model.tracking import Tracked
 from gateway.model.validators import Check
+from gateway.model.write_plan import plan_one, plan_related
+
+if TYPE_CHECKING:
+    import pydantic
 
 _shared = namespace_of(SharedMetaData())
 
@@ -33,6 +39,8 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
     Meta: ClassVar[Any] = type(
         "Meta", (ModelMeta,), {"metadata": _shared.metadata, "model_fields": {}}
     )
+
+    objects = Objects()
 
     __allow_unmapped__ = True
     __fields__: ClassVar[dict[str, Field[Any]]] = {}
@@ -54,6 +62,81 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
             if check := self.__checks__.get(name):
                 value = check(self, value)
             super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return dumping.represent(self) if self.Meta.repr else object.__repr__(self)
+
+    @property
+    def pk(self) -> Any:
+        """The primary key: its one value, or a tuple of them, or None while it is incomplete."""
+        key = loading.key_of(self)
+        return key[0] if key and len(key) == 1 else key
+
+    @classmethod
+    def model_construct(cls, /, **values: Any) -> Self:
+        """Build a model from trusted values: with defaults and nested models, but no checks."""
+        model: Self = construction.construct(cls, values)
+        return model
+
+    def model_dump(self, **options: Unpack[dumping.DumpOptions]) -> dict[str, Any]:
+        """The model as a dict, with the related models that are loaded."""
+        return dumping.dump(self, options)
+
+    def model_dump_json(
+        self, *, indent: int | None = None, **options: Unpack[dumping.DumpOptions]
+    ) -> str:
+        return dumping.as_json(self.model_dump(**options), indent)
+
+    @classmethod
+    def get_pydantic(
+        cls, include: Names = None, exclude: Names = None
+    ) -> "type[pydantic.BaseModel]":
+        """A pydantic model with these fields and their validators, and one for each relation."""
+        from gateway.model.schemas import pydantic_model  # pydantic is slow to import
+
+        return pydantic_model(cls, Selection.of(include, exclude))
+
+    def load(self) -> Self:
+        """Read the row again, dropping changes that were not written."""
+        loading.load(self)
+        return self
+
+    def load_all(self, follow: bool = False, exclude: Names = None) -> Self:
+        """Read the row and its relations again in one query; with `follow`, theirs too."""
+        mapper = blueprint_of(type(self)).mapper
+        loading.load(self, loading.tree_for(mapper, follow, Selection.of(exclude=exclude)))
+        return self
+
+    def save(self) -> Self:
+        """Insert the row. One that exists already is the database's `IntegrityError`."""
+        saving.save(self, plan_one(self, "insert"))
+        return self
+
+    def update(self, /, _columns: Iterable[str] | str | None = None, **values: Any) -> Self:
+        """Assign `values`, then write what has changed, or else just `_columns`."""
+        loading.required_key(self, "update")
+        names = [_columns] if isinstance(_columns, str) else _columns and list(_columns)
+        construction.require_known(type(self), [*values, *(names or ())])
+        construction.assign(self, values)
+        saving.save(self, plan_one(self, "update", names))
+        return self
+
+    def upsert(self, /, **values: Any) -> Self:
+        """Assign `values`, then update the row if it exists and insert it if not."""
+        construction.require_known(type(self), values)
+        construction.assign(self, values)
+        saving.save(self, plan_one(self, "upsert"))
+        return self
+
+    def delete(self) -> None:
+        """Delete the row. The model keeps its values."""
+        saving.delete(type(self), [self])
+
+    def save_related(
+        self, follow: bool = False, save_all: bool = False, exclude: Names = None
+    ) -> None:
+        """Upsert the model and its changed relations; with `follow`, theirs too."""
+        saving.save(self, plan_related(self, follow, save_all, Selection.of(exclude=exclude)))
 
 
 event.listen(BaseModel, "attribute_instrument", instrumenting.instrument, propagate=True)

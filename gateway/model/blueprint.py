@@ -1,7 +1,6 @@
 """What constructing and dumping need to know of a model class, worked out once."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from sqlalchemy import event
@@ -33,13 +32,22 @@ class Blueprint:
     model_validators: tuple[Validator, ...]
 
 
-@cache
-def blueprint_of(cls: type[Any]) -> Blueprint:
+_blueprints: dict[type, Blueprint] = {}
+
+
+def blueprint_of(cls: type) -> Blueprint:
+    if (blueprint := _blueprints.get(cls)) is None:
+        blueprint = _blueprints[cls] = _draw(cls)
+    return blueprint
+
+
+def _draw(cls: type[Any]) -> Blueprint:
     if "__mapper__" not in vars(cls):
         raise TypeError(f"{cls.__name__} is abstract: use a model that inherits from it")
     require_linked(cls)
     mapper: Mapper[Any] = cls.__mapper__
-    fields: dict[str, Field[Any]] = cls.__fields__
+    mapper.registry.configure(cascade=True)
+    fields: dict[str, Field[Any]] = getattr(cls, "__fields__", {})
     columns = {prop.key: prop for prop in mapper.column_attrs if prop.instrument}
     relations = {p.key: p for p in mapper.relationships if p.lazy not in ("dynamic", "write_only")}
     foreign_keys = {n: _foreign_key(p) for n, p in relations.items() if p.direction is MANYTOONE}
@@ -81,7 +89,7 @@ def blueprint_of(cls: type[Any]) -> Blueprint:
 @event.listens_for(Mapper, "after_configured")
 def forget_blueprints() -> None:
     """A new class may have added a reverse relation to an old one."""
-    blueprint_of.cache_clear()
+    _blueprints.clear()
     layout_of.cache_clear()
 
 

@@ -45,7 +45,8 @@ def column_type_for(kind: Any, *, indexed: bool = False) -> TypeEngine[Any]:
     if not isinstance(kind, type):
         return types.PickleType()
     if issubclass(kind, enum.Enum):
-        return PythonEnum(kind)
+        named: TypeEngine[Any] = PythonEnum(kind)
+        return named
     if issubclass(kind, str) and indexed:
         return types.String(255)  # MariaDB indexes no text without a length
     if kind is dict or kind in _ARRAYS:

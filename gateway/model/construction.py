@@ -1,6 +1,7 @@
 """Builds models: the constructor, defaults, nested dicts, and `model_construct`."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sqlalchemy.orm import NO_VALUE
@@ -10,7 +11,7 @@ from gateway.errors import suggestion
 from gateway.model.blueprint import Relation, blueprint_of, reverse_of
 from gateway.model.field import ContainerField, Field
 from gateway.model.frozen import FrozenType
-from gateway.model.tracking import auto_add, copied, default_applied
+from gateway.model.tracking import auto_add, copied, default_applied, writing_back
 
 _COLLECTIONS = (list, tuple, set, frozenset)
 
@@ -96,6 +97,17 @@ def apply_default(model: Any, field: Field[Any], *, checked: bool = True) -> Any
     return value
 
 
+@contextlib.contextmanager
+def unchecked() -> Iterator[None]:
+    """Meanwhile, no setter of a relation runs."""
+    token = writing_back.set(True)
+    try:
+        yield
+    finally:
+        writing_back.reset(token)
+
+
+@unchecked()
 def construct(cls: type[Any], values: Mapping[str, Any]) -> Any:
     blueprint, model = blueprint_of(cls), blank(cls)
     for name, value in values.items():
@@ -199,10 +211,7 @@ def _subclass_for(relation: Relation, values: Mapping[str, Any]) -> type[Any]:
 
 
 def _as_held(field: Field[Any] | None, value: Any) -> Any:
-    """The list or set in which SQLAlchemy keeps a field's tuple or frozenset of models."""
-    if not isinstance(field, ContainerField):
-        return value
-    return set(value) if issubclass(field.type_, set | frozenset) else list(value)
+    return field.as_held(value) if isinstance(field, ContainerField) else value
 
 
 def _dependencies_first(models: list[Any]) -> list[Any]:

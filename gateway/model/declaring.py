@@ -142,8 +142,8 @@ class _Declaration:
                 _put(cls, name, value)
             elif field.refers_to:
                 _put(cls, name, field)
-                for key, column in linking.key_columns(field, self.namespace).items():
-                    _put(cls, key, mapped_column(**column, sort_order=order))
+                for key, options in linking.key_columns(field, self.namespace).items():
+                    _put(cls, key, mapped_column(**options, sort_order=order))
             elif name not in self.inherited:
                 single = self.lineage is Lineage.SINGLE
                 _put(cls, name, columns.column_for(field, self.members, order, single=single))
@@ -151,13 +151,12 @@ class _Declaration:
     def _expose_properties(self) -> None:
         """A property over a private field stands for its column, in queries and over HTTP."""
         computed = [n for n, value in self.members.items() if isinstance(value, property_field)]
-        for name in self.cls.__fields__:
+        for name, field in self.cls.__fields__.items():
             front = self.members.get(name[1:]) if name.startswith("_") else None
             if isinstance(front, property) and front.fset is None:
                 computed.append(name[1:])
-            elif isinstance(front, property) and name in self.fields:
-                if not self.fields[name].refers_to:
-                    _put(self.cls, name[1:], synonym(name, descriptor=front))
+            elif isinstance(front, property) and name in self.fields and not field.refers_to:
+                _put(self.cls, name[1:], synonym(name, descriptor=front))
         _put(self.cls, "__property_fields__", tuple(dict.fromkeys(computed)))
 
     def _arrange_mapper(self) -> None:
@@ -194,7 +193,9 @@ class _Declaration:
         cls = self.cls
         annotations = inspect.get_annotations(cls)
         tables = set(self.namespace.metadata.tables.values())
-        _put(cls, "__annotations__", {n: a for n, a in annotations.items() if n not in self.fields})
+        # A field's annotation means nothing to SQLAlchemy, but its place orders the columns.
+        blanked = {n: object if n in self.fields else a for n, a in annotations.items()}
+        _put(cls, "__annotations__", blanked)
         try:
             linking.check_relations(self.relations, self.namespace)
             map_class()

@@ -184,8 +184,13 @@ class ContainerField(Field[T]):
             value = self.type_()
         elif self.lenient and isinstance(value, list | tuple | set | frozenset):
             value = self.type_(value)
-        value = super().accept(model, value)
-        return set(value) if issubclass(self.type_, set | frozenset) else list(value)
+        if self.type_check:
+            self.check(value)
+        return self.as_held(value)  # the setter runs as SQLAlchemy replaces the members
+
+    def as_held(self, models: Any) -> set[Any] | list[Any]:
+        """The kind of collection in which SQLAlchemy keeps the models."""
+        return set(models) if issubclass(self.type_, set | frozenset) else list(models)
 
     def check(self, value: Any) -> None:
         if not isinstance(value, self.type_):

@@ -1,6 +1,7 @@
 """What a model takes from its mixins and parents, and how its table relates to theirs."""
 
 import enum
+import inspect
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -49,7 +50,7 @@ def names_table(cls: type[Any]) -> bool:
     for base in cls.__mro__:
         given = body_of(base).get("__tablename__")
         if given is not None and not (isinstance(given, str) and "__mapper__" in vars(base)):
-            return bool(getattr(given, "fget", lambda _: given)(cls))
+            return bool(given.fget(cls) if hasattr(given, "fget") else given)
     return False
 
 
@@ -93,7 +94,7 @@ def excluded_names(cls: type[Any]) -> set[str]:
     inherited = {
         name
         for base in cls.__mro__[1:]
-        for name in (*body_of(base), *vars(base).get("__annotations__", ()))
+        for name in (*body_of(base), *inspect.get_annotations(base))
     }
     for name in set(cls.Meta.exclude_parent_fields) - inherited:
         raise ModelDefinitionError(
@@ -101,7 +102,7 @@ def excluded_names(cls: type[Any]) -> set[str]:
             + suggestion(name, inherited)
         )
     named = {name for base in cls.__mro__ for name in _exclusions(base)}
-    return named - members_of(cls).keys() - vars(cls).get("__annotations__", {}).keys()
+    return named - members_of(cls).keys() - inspect.get_annotations(cls).keys()
 
 
 def fields_of(cls: type[Any], lineage: Lineage) -> dict[str, Field[Any]]:

@@ -11,7 +11,7 @@ from gateway.model.binding import is_bound
 from gateway.model.construction import apply_default
 from gateway.model.field import ContainerField, Field
 from gateway.model.loading import visiting
-from gateway.model.tracking import writing_back
+from gateway.model.tracking import record_of, writing_back
 
 
 class _FrozenCollection(InstrumentedAttribute[Any]):
@@ -31,6 +31,10 @@ def instrument(cls: type[Any], name: str, attribute: Any) -> None:
     impl = attribute.impl
     if getattr(impl, "callable_", None) is not None:
         impl.callable_ = partial(_load_lazily, impl.callable_)
+    if getattr(attribute.property, "info", {}).get("follows_order"):
+        # Both sides know of each new link, and the first to be flushed would write it. Left to
+        # the field's side, links are numbered in the order of its tuple.
+        attribute.property._dependency_processor.process_saves = lambda *_: None
     field = cls.__fields__.get(name)
     if field is None:
         return
@@ -41,6 +45,7 @@ def instrument(cls: type[Any], name: str, attribute: Any) -> None:
         if field.type_ in (tuple, frozenset):
             attribute.__class__ = _FrozenCollection
         if field.assigner:
+            _listen_first(attribute, "bulk_replace", partial(_replace_members, field))
             _listen_first(attribute, "append", partial(_check_members, field, True))
             _listen_first(attribute, "remove", partial(_check_members, field, False))
     elif field.assigner:
@@ -67,7 +72,8 @@ def _load_lazily(load: Callable[..., Any], state: InstanceState[Any], passive: P
 
 def _default(field: Field[Any], state: InstanceState[Any], value: Any, values: Any) -> Any:
     """A constructor may read a field before the defaults are in."""
-    return value if state.key else apply_default(state.obj(), field)
+    model = state.obj()
+    return value if state.key or record_of(model) else apply_default(model, field)
 
 
 def _listen_first(attribute: Any, kind: str, listener: Callable[..., None]) -> None:
@@ -85,6 +91,12 @@ def _check_target(field: Field[Any], model: Any, target: Any, old: Any, initiato
     """A setter also hears of a change made through the reverse relation, and may refuse it."""
     if field.assigner and target is not None and _from_other_side(field, model, initiator):
         field.assigner(model, target)
+
+
+def _replace_members(field: Field[Any], model: Any, members: list[Any], initiator: Any) -> None:
+    """Here, so that it also runs for code that writes any mapped class, past `__setattr__`."""
+    if field.assigner and not writing_back.get():
+        members[:] = field.assigner(model, field.type_(members))
 
 
 def _check_members(field: Field[Any], adding: bool, model: Any, one: Any, initiator: Any) -> None:

@@ -108,18 +108,20 @@ def _many(field: ContainerField[Any], target: type[Any]) -> Sides:
     if vars(through).get("__generated__") == "link":
         table.append_constraint(UniqueConstraint(*ours, *theirs, name=_unique_name(table, "link")))
     joins = joining(_key_of(field.owner), ours), joining(_key_of(target), theirs)
+    is_set, link = issubclass(field.type_, set | frozenset), Link(through, (near, far))
     common = {
         "secondary": table,
         "foreign_keys": [*ours, *theirs],
         "order_by": list(table.primary_key),
-        "info": {"link": Link(through, (near, far))},
     }
-    container = {"collection_class": set if issubclass(field.type_, set | frozenset) else list}
-    forward = common | container | {"primaryjoin": joins[0], "secondaryjoin": joins[1]}
-    forward["info"] = {"link": Link(through, (near, far)), "container": field.type_}
-    if hasattr(through, "__fields__") and any(f.refers_to for f in through.__fields__.values()):
-        forward["overlaps"] = common["overlaps"] = "__*"  # its own relations fill the same columns
-    return forward, common | {"primaryjoin": joins[1], "secondaryjoin": joins[0]}
+    if any(other.refers_to for other in through.__fields__.values()):
+        common["overlaps"] = "__*"  # its own relations fill the same columns
+    forward = {"collection_class": set if is_set else list, "info": {"link": link}}
+    reverse = {"info": {"link": link, "follows_order": not is_set}}
+    return (
+        common | forward | {"primaryjoin": joins[0], "secondaryjoin": joins[1]},
+        common | reverse | {"primaryjoin": joins[1], "secondaryjoin": joins[0]},
+    )
 
 
 def _link_columns(through: type[Any], side: str, cls: type[Any]) -> Columns:

@@ -74,7 +74,7 @@ def visiting(model: Any) -> Iterator[Session]:
 
 
 def tree_for(mapper: Mapper[Any], follow: bool, selection: Selection) -> Branch:
-    """Every relation, and with `follow` theirs too, up to a class that the path has been through."""
+    """Every relation, and with `follow` theirs too, until a class comes round again."""
 
     def grow(mapper: Mapper[Any], selection: Selection, path: list[Relation]) -> Branch:
         for name in selection.exclude.keys() - set(mapper.attrs.keys()):
@@ -134,14 +134,13 @@ def load(model: Any, branch: Branch | None = None) -> None:
 def drop_stale_targets(model: Any) -> None:
     """Unload each to-one relation that its foreign key no longer points to."""
     state, values = instance_state(model), instance_dict(model)
+    changed = state.committed_state.keys() | state.info.get(UNWRITTEN, ())
     for name, pairs in blueprint_of(type(model)).foreign_keys.items():
-        if values.get(name) is None and not (name in values and name not in state.committed_state):
-            continue
-        target = {} if values[name] is None else instance_dict(values[name])
-        known = [(ours, theirs) for ours, theirs in pairs.items() if ours in values]
-        differs = any(values[ours] != target.get(theirs) for ours, theirs in known)
-        if differs and name not in state.committed_state:
-            del values[name]
+        if name in values and name not in changed:
+            target = {} if values[name] is None else instance_dict(values[name])
+            known = [(ours, theirs) for ours, theirs in pairs.items() if ours in values]
+            if any(values[ours] != target.get(theirs) for ours, theirs in known):
+                del values[name]
 
 
 def _only(found: Sequence[Any], model: Any, key: Key) -> Any:
@@ -157,7 +156,7 @@ def _joins(branch: Branch) -> list[Any]:
     ]
 
 
-def _members(model: Any, relation: Relation) -> list[Any]:
+def loaded_members(model: Any, relation: Relation) -> list[Any]:
     value = instance_dict(model).get(relation.key)
     if value is None or not relation.uselist:
         return [] if value is None else [value]
@@ -168,11 +167,12 @@ def _empty_left_out(models: list[Any], branch: Branch) -> None:
     """What was excluded reads as empty. It has no history, so no later write stores that."""
     for model in models:
         for prop in branch.left_out:
-            instance_state(model).callables and instance_state(model).callables.pop(prop.key, None)
+            if prop.key in (loaders := instance_state(model).callables):
+                del loaders[prop.key]
             if getattr(prop, "uselist", False):
                 set_committed_value(model, prop.key, [])
     for relation, nested in branch.relations.items():
-        _empty_left_out([m for model in models for m in _members(model, relation)], nested)
+        _empty_left_out([m for model in models for m in loaded_members(model, relation)], nested)
 
 
 def _take_over(model: Any, fresh: Any, relations: list[str]) -> None:
@@ -194,8 +194,9 @@ def _take_over(model: Any, fresh: Any, relations: list[str]) -> None:
         values.pop(composite.key, None)  # rebuilt from its columns when next read
     for name in loaded.keys() & relations:
         relation = blueprint.relations[name]
-        members = [model if m is fresh else m for m in _members(fresh, relation)]
+        members = [model if m is fresh else m for m in loaded_members(fresh, relation)]
         set_committed_value(model, name, members if relation.uselist else next(iter(members), None))
         reverse = reverse_of(relation)
-        for member in members if reverse is not None and not reverse.uselist else ():
-            set_committed_value(member, reverse.key, model)
+        if reverse is not None and not reverse.uselist:
+            for member in members:
+                set_committed_value(member, reverse.key, model)

@@ -9,6 +9,8 @@ from gateway.errors import ModelDefinitionError, suggestion
 
 Check = Callable[[Any, Any], Any]  # from a model and a value to the value to keep
 
+_MODES = ("before", "after")
+
 
 class Validator(NamedTuple):
     """A method under `pydantic.field_validator`, or with no `fields`, `model_validator`."""
@@ -31,11 +33,13 @@ def validators_in(members: Mapping[str, Any]) -> list[Validator]:
     ]
 
 
-def checks_for(cls: type[Any], members: Mapping[str, Any]) -> dict[str, Check]:
+def checks_for(
+    cls: type[Any], members: Mapping[str, Any], modes: tuple[str, ...] = _MODES
+) -> dict[str, Check]:
     checks: dict[str, Check] = {name: field.accept for name, field in cls.__fields__.items()}
     known = cls.Meta.model_fields
     for validator in validators_in(members):
-        if validator.mode not in ("before", "after"):
+        if validator.mode not in _MODES:
             raise ModelDefinitionError(f"{cls.__name__}: a validator's mode is before or after")
         for name in set(validator.fields) - known.keys() - {"*"}:
             if not any(name in vars(base) for base in cls.__mro__):
@@ -43,7 +47,7 @@ def checks_for(cls: type[Any], members: Mapping[str, Any]) -> dict[str, Check]:
                     f"A validator of {cls.__name__} names no field: {name!r}."
                     + suggestion(name, known)
                 )
-        for name in filter(validator.applies_to, known):
+        for name in filter(validator.applies_to, known) if validator.mode in modes else ():
             checks[name] = _chained(checks.get(name), validator, cls, name)
     return checks
 

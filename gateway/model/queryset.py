@@ -1,0 +1,166 @@
+"""`Model.objects`: a thin, chainable layer over SQLAlchemy's `select`."""
+
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Any, Generic, Self
+
+from sqlalchemy import Select, and_, case, func, select, true
+from sqlalchemy.exc import MultipleResultsFound, NoResultFound
+from sqlalchemy.orm import selectin_polymorphic
+from typing_extensions import TypeVar
+
+from gateway.errors import ModelPersistenceError
+from gateway.model import construction, lookups, saving
+from gateway.model.binding import session_for
+from gateway.model.blueprint import blueprint_of
+from gateway.model.loading import tree_for
+from gateway.model.selection import Selection
+from gateway.model.write_plan import plan_one
+
+M = TypeVar("M", default=Any)
+
+
+class QuerySet(Generic[M]):
+    """Conditions are SQLAlchemy expressions, or keywords such as `album__year__gte=2020`."""
+
+    def __init__(self, model: type[M]) -> None:
+        self.model = model
+        self.statement: Select[Any] = select(model)
+        self._limit: int | None = None
+
+    def filter(self, /, *conditions: Any, **lookups: Any) -> Self:
+        if not conditions and not lookups:
+            return self
+        return self._with(self.statement.where(self._all_of(conditions, lookups)))
+
+    def exclude(self, /, *conditions: Any, **lookups: Any) -> Self:
+        """The rows that `filter` would leave out, those where the condition is NULL included."""
+        if not conditions and not lookups:
+            return self
+        return self.filter(case((self._all_of(conditions, lookups), 1), else_=0) == 0)
+
+    def order_by(self, *terms: Any) -> Self:
+        statement = self.statement
+        for term in _flattened(terms):
+            statement = lookups.ordered(statement, self.model, term)
+        return self._with(statement)
+
+    def limit(self, count: int) -> Self:
+        limited = self._with(self.statement.limit(count))
+        limited._limit = count
+        return limited
+
+    def offset(self, count: int) -> Self:
+        return self._with(self.statement.offset(count))
+
+    def select_related(self, *relations: Any) -> Self:
+        """Load these relations with the rows. `__` reaches further, as in `album__artist`."""
+        paths = (getattr(relation, "key", relation) for relation in _flattened(relations))
+        branches = (lookups.branch_along(self.model, path.split("__")) for path in paths)
+        return self._with(
+            self.statement.options(*(o for b in branches for o in lookups.loaders(b)))
+        )
+
+    def select_all(self, follow: bool = False) -> Self:
+        """Load every relation with the rows; with `follow`, theirs too."""
+        branch = tree_for(blueprint_of(self.model).mapper, follow, Selection.of())
+        return self._with(self.statement.options(*lookups.loaders(branch)))
+
+    def all(self, /, *conditions: Any, **lookups: Any) -> list[M]:
+        """In the order asked for, and then that of the primary key."""
+        return self.filter(*conditions, **lookups)._rows(self._limit)
+
+    def first(self, /, *conditions: Any, **lookups: Any) -> M | None:
+        return next(iter(self.filter(*conditions, **lookups)._rows(1)), None)
+
+    def get(self, /, *conditions: Any, **lookups: Any) -> M:
+        """The one row that matches, or with no condition at all, the last one."""
+        found = self.get_or_none(*conditions, **lookups)
+        if found is None:
+            raise NoResultFound(f"No {self.model.__name__} matches")
+        return found
+
+    def get_or_none(self, /, *conditions: Any, **lookups: Any) -> M | None:
+        narrowed = self.filter(*conditions, **lookups)
+        if narrowed.statement.whereclause is None:
+            return next(iter(narrowed._rows(1, last=True)), None)
+        rows = narrowed._rows(2)
+        if len(rows) > 1:
+            raise MultipleResultsFound(f"More than one {self.model.__name__} matches")
+        return next(iter(rows), None)
+
+    def count(self) -> int:
+        with session_for(self.model) as session:
+            counting = select(func.count()).select_from(self.statement.subquery())
+            return session.scalars(counting, bind_arguments={"mapper": self.model}).one()
+
+    def exists(self) -> bool:
+        return self.first() is not None
+
+    def create(self, /, **values: Any) -> M:
+        model = self.model(**values)
+        saving.save(model, plan_one(model, "insert"))
+        return model
+
+    def update(self, /, each: bool = False, **values: Any) -> int:
+        """Assign `values` to every row that matches, as `update()` on each model would."""
+        construction.require_known(self.model, values)
+        models = self._to_write("update", each)
+        for model in models:
+            construction.assign(model, values)
+        if models:
+            saving.save(models[0], [write for m in models for write in plan_one(m, "update")])
+        return len(models)
+
+    def delete(self, /, *conditions: Any, each: bool = False, **lookups: Any) -> int:
+        models = self.filter(*conditions, **lookups)._to_write("delete", each)
+        if models:
+            saving.delete(self.model, models)
+        return len(models)
+
+    def __iter__(self) -> Iterator[M]:
+        return iter(self.all())
+
+    def _with(self, statement: Select[Any]) -> Self:
+        changed = copy.copy(self)
+        changed.statement = statement
+        return changed
+
+    def _all_of(self, conditions: Iterable[Any], named: dict[str, Any]) -> Any:
+        looked_up = (lookups.condition(self.model, name, value) for name, value in named.items())
+        return and_(true(), *conditions, *looked_up)
+
+    def _rows(self, limit: int | None, *, last: bool = False) -> list[M]:
+        mapper = blueprint_of(self.model).mapper
+        if limit is not None and self._limit is not None:
+            limit = min(limit, self._limit)
+        key = [column.desc() if last else column for column in mapper.primary_key]
+        statement = self.statement.order_by(*key).limit(limit)
+        if heirs := [m.class_ for m in mapper.self_and_descendants if m is not mapper]:
+            statement = statement.options(selectin_polymorphic(self.model, heirs))
+        with session_for(self.model) as session:
+            return list(session.scalars(statement).unique())
+
+    def _to_write(self, action: str, each: bool) -> list[M]:
+        if self.statement.whereclause is None and not each:
+            raise ModelPersistenceError(
+                f"This would {action} every {self.model.__name__}: filter first, or pass each=True"
+            )
+        return self.all()
+
+
+class Objects:
+    """Gives a model class a new query set, of the class that its `Meta` names."""
+
+    def __get__(self, instance: object, owner: type[M]) -> QuerySet[M]:
+        if "__mapper__" not in vars(owner):
+            raise AttributeError(f"{owner.__name__} is abstract, so it has no objects")
+        model: Any = owner
+        blueprint_of(owner)  # an alias that names no model is refused here
+        queryset: QuerySet[M] = (model.Meta.queryset_class or QuerySet)(owner)
+        return queryset
+
+
+def _flattened(terms: Iterable[Any]) -> Iterator[Any]:
+    for term in terms:
+        yield from term if isinstance(term, list | tuple | set) else (term,)

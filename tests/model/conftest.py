@@ -1,0 +1,3 @@
+from tests.model.library import db, engine
+
+__all__ = ["db", "engine"]
