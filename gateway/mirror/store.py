@@ -8,13 +8,16 @@ import hashlib
 import logging
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from gateway.mirror.schema import marks, resources
 from gateway.mirror.upsert import among, batches_of, insert_or, upsert
 from gateway.upstream.shape import Key, Row, Shape, key_text, shape_of, shapes_of
 
 log = logging.getLogger("gateway.pull")
+
+_ADVANCED = {ticks: resources.c.tick + ticks for ticks in (0, 1)}
+_TICK = select(resources.c.tick).where(resources.c.name == bindparam("resource"))
 
 
 def read(connection: Connection, cls: type, keys: Sequence[Key]) -> dict[Key, Row]:
@@ -61,13 +64,13 @@ def lock(connection: Connection, classes: Iterable[type]) -> None:
 
 def advance(connection: Connection, shape: Shape, ticks: int) -> int:
     """Lock the resource until the transaction ends, and give its new tick."""
-    statement = insert_or(connection, resources, {"tick": resources.c.tick + ticks})
+    statement = insert_or(connection, resources, {"tick": _ADVANCED[ticks]})
     connection.execute(statement, {"name": shape.name, "tick": ticks})
     return tick_of(connection, shape)
 
 
 def tick_of(connection: Connection, shape: Shape) -> int:
-    return connection.scalar(select(resources.c.tick).where(resources.c.name == shape.name)) or 0
+    return connection.scalar(_TICK, {"resource": shape.name}) or 0
 
 
 def unwritten_since(

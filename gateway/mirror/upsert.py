@@ -1,5 +1,6 @@
 """Writes many rows to a mirror table at once, on any of the three databases."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -83,11 +84,20 @@ def insert_or(
 ) -> sa.Insert:
     """An INSERT that updates the row if its key is taken: by expressions, or the columns named."""
     dialect = "mysql" if _is_mysql(connection) else connection.dialect.name
+    given = tuple(changes.items()) if isinstance(changes, Mapping) else ()
+    return _insert_or(dialect, table, tuple(changes), given)
+
+
+@functools.lru_cache(maxsize=1024)
+def _insert_or(
+    dialect: str, table: sa.Table, names: tuple[str, ...], given: tuple[tuple[str, Any], ...]
+) -> sa.Insert:
+    """Building one takes longer than running it for the few rows of a push."""
     insert = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
-    differs = None
-    if not isinstance(changes, Mapping):
+    differs, changes = None, dict(given)
+    if not given:
         offered = insert.inserted if dialect == "mysql" else insert.excluded
-        changes = {name: offered[name] for name in changes}
+        changes = {name: offered[name] for name in names}
         if dialect == "postgresql":
             # It would write a new version of every unchanged row. Not all types have `=`.
             old = sa.cast(sa.tuple_(*(table.c[name] for name in changes)), sa.Text)
@@ -148,7 +158,7 @@ def _insert(connection: sa.Connection, statement: sa.Insert, batch: Batch) -> No
     table, dialect = batch.shape.table, connection.dialect
     columns = {batch.shape.fields[n].column.key: values for n, values in batch.columns.items()}
     if dialect.name == "sqlite":
-        compiled = statement.compile(dialect=dialect, column_keys=list(columns))
+        compiled = _compiled(statement, dialect, tuple(columns))
         order = getattr(compiled, "positiontup", [])
         if set(order) == columns.keys():
             # SQLAlchemy's own work on each row would take longer than SQLite's.
@@ -162,6 +172,11 @@ def _insert(connection: sa.Connection, statement: sa.Insert, batch: Batch) -> No
             connection.exec_driver_sql(str(compiled), list(zip(*bound, strict=True)))
             return
     connection.execute(statement, Batch(batch.shape, columns).rows())
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(statement: sa.Insert, dialect: sa.Dialect, keys: tuple[str, ...]) -> sa.Compiled:
+    return statement.compile(dialect=dialect, column_keys=list(keys))
 
 
 def _update(connection: sa.Connection, batch: Batch) -> None:

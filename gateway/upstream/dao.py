@@ -162,9 +162,11 @@ class RestDAO(BaseDAO[Any]):
         return False
 
     def _key_in_location(self, reply: Reply) -> Values:
-        key = {}
+        key: Values = {}
+        if "Location" not in reply.headers:
+            return key
         with contextlib.suppress(InvalidValue, UpstreamError):
-            location = self._remote.upstream.follow(reply, reply.headers.get("Location", ""))
+            location = self._remote.upstream.follow(reply, reply.headers["Location"])
             # It need not be under the path that was posted to, so its last segments also count.
             last = "/".join(f"{{{name}}}" for name in self._shape.key)
             parts = read_path(self._shape.row_path, location) or read_path(last, location)
@@ -223,7 +225,8 @@ def _stored_as(value: Any, stored: Any) -> bool:
         value, stored = (dt.datetime.combine(dt.date.min, time) for time in (value, stored))
     if isinstance(value, dt.datetime) and isinstance(stored, dt.datetime):
         stored = stored.replace(tzinfo=stored.tzinfo or dt.UTC)
-        return abs(value.replace(tzinfo=value.tzinfo or dt.UTC) - stored).total_seconds() < 1
+        gap: dt.timedelta = value.replace(tzinfo=value.tzinfo or dt.UTC) - stored
+        return abs(gap.total_seconds()) < 1
     if isinstance(value, float | Decimal) and isinstance(stored, float | Decimal):
         tolerance = 1e-5 if isinstance(value, float) else 1e-14
         return math.isclose(value, stored, rel_tol=tolerance, abs_tol=1e-10)

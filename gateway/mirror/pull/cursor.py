@@ -20,8 +20,8 @@ class Cursor:
         # A row may change behind the pull while later rows change ahead of it, and a row may bear
         # a date in the future. Neither may carry the cursor past the start of the pull.
         start = dt.datetime.now(dt.UTC)
-        moment = {dt.datetime: start, dt.date: start.date()}.get(self._kind)
-        self._ceiling = self._field.converter(moment)
+        moments: dict[type, dt.date] = {dt.datetime: start, dt.date: start.date()}
+        self._ceiling = self._field.converter(moments.get(self._kind))
 
     def params(self) -> dict[str, str]:
         if self._stored is None:

@@ -90,7 +90,7 @@ class Puller:
         state = resources.c
         query = select(state.name, now() - state.pulled_at, state.error, state.rejected)
         with reading(self._engine).connect() as connection:
-            stored = {name: rest for name, *rest in connection.execute(query)}
+            stored: dict[str, Any] = {row[0]: row[1:] for row in connection.execute(query)}
         found = []
         for name, remote in self._pulled.items():
             age, error, rejected = stored.get(name, (None, None, 0))
@@ -99,7 +99,7 @@ class Puller:
         return found
 
     async def _keep_fresh(self, remote: Remote, turns: "_Turns") -> None:
-        started_at = None
+        started_at = 0.0
         while True:
             try:
                 started_at = started_at or await asyncio.to_thread(self._now)

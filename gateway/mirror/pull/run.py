@@ -85,7 +85,7 @@ class Pull:
                 self._outcome.retry_after = error.retry_after or 0
             await self._blocking(self._ledger.failed, self._outcome.error)
         finally:
-            closing = self._thread.submit(lambda: self._listed and self._listed.close())
+            closing = self._thread.submit(self._close)
             self._thread.shutdown(wait=False)
             await asyncio.wrap_future(closing)
         return self._outcome
@@ -121,6 +121,10 @@ class Pull:
             log.warning("%s: no listed row has %s; does it need `rename`?", shape.name, names)
         reached = self._cursor.reached() if self._cursor and steady else start.changed_up_to
         await self._blocking(self._ledger.succeeded, start, reached, outcome.rejected)
+
+    def _close(self) -> None:
+        if self._listed:
+            self._listed.close()
 
     def _require_a_fit(self) -> None:
         """One bad row is the row's fault. If none of several fits, the model is wrong."""

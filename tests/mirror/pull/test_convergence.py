@@ -8,7 +8,7 @@ from tests.support.upstreams import Answer
 
 
 @pytest.mark.parametrize("etags", [False, True], ids=["plain", "etags"])
-def test_random_changes_between_pages(sql_site, upstream, etags):
+def test_random_changes_between_pages(site, upstream, etags):
     dice, rows = random.Random(5), upstream.rows["parts"]
     deleted = set()
 
@@ -24,14 +24,14 @@ def test_random_changes_between_pages(sql_site, upstream, etags):
         return Answer(403) if dice.random() < 0.05 else None
 
     upstream.etags, upstream.page_size = etags, 3
-    sql_site.mirror(params={"size": 3})
-    sql_site.pull()
+    site.mirror(params={"size": 3})
+    site.pull()
     for _ in range(6):
-        before = set(sql_site.keys())
+        before = set(site.keys())
         deleted.clear()
         upstream.handler = disturb
-        sql_site.run("pull")
-        assert before - set(sql_site.keys()) <= deleted
+        site.run("pull")
+        assert before - set(site.keys()) <= deleted
         upstream.handler = None
-        sql_site.pull()
-        assert sql_site.rows() == [rows[number] for number in sorted(rows)]
+        site.pull()
+        assert site.rows() == [rows[number] for number in sorted(rows)]

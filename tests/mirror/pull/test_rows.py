@@ -107,9 +107,6 @@ def test_unfit_rows_are_reported_by_key_and_cause_and_the_rest_go_on(sql_site, u
     sql_site.pull()
     assert sql_site.pull() == "part: 11 rows, 9 rejected"
     assert sql_site.rows() == good
-    assert all("does not fit" in m for m in caplog.messages), [
-        m for m in caplog.messages if "does not fit" not in m
-    ]
     told = dict(line.removeprefix("part@").split(" does not fit: ") for line in caplog.messages)
     assert "not_negative" in told.pop("7")
     assert told == {
