@@ -42,6 +42,23 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
         cursor.close()
         connection.commit()
 
+    if engine.dialect.name in _MYSQL:
+        _leave_lost_connections_to_the_next_statement(engine.dialect)
+
+
+def _leave_lost_connections_to_the_next_statement(dialect: Any) -> None:
+    """SQLAlchemy sets the isolation level outside its error handling, which renews the pool."""
+    set_level = dialect.set_isolation_level
+
+    def set_isolation_level(connection: Any, level: str) -> None:
+        try:
+            set_level(connection, level)
+        except dialect.loaded_dbapi.Error as error:
+            if not dialect.is_disconnect(error, connection, None):
+                raise
+
+    dialect.set_isolation_level = set_isolation_level
+
 
 def _session_statements(dialect: Any, milliseconds: int, read_only: bool) -> list[str]:
     if dialect.name == "postgresql":

@@ -14,6 +14,7 @@ from sqlalchemy import URL, Connection, Engine, QueuePool, event
 from gateway.errors import ConfigError
 
 _BUSY_SECONDS = 30
+_MILLISECONDS_PER_TRY = 20
 # About a millisecond of work: each look at the clock has to win the GIL back.
 _STEPS_BETWEEN_CHECKS = 200_000
 
@@ -106,8 +107,29 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
             return
         # A reader that turns writer is refused at once if another wrote meanwhile, whatever the
         # busy timeout, so a writer queues for the lock before it reads.
-        is_reader = read_only or options.get("read_only")
-        connection.exec_driver_sql("BEGIN" if is_reader else "BEGIN IMMEDIATE")
+        if read_only or options.get("read_only"):
+            connection.exec_driver_sql("BEGIN")
+        else:
+            _begin_writing(connection)
+
+
+def _begin_writing(connection: Connection) -> None:
+    """SQLite's own waiting asks ever more rarely, so newcomers would starve whoever came first."""
+    driver: Any = connection.connection.dbapi_connection
+    (patience,) = driver.execute("PRAGMA busy_timeout").fetchone()
+    deadline = monotonic() + patience / 1000
+    driver.execute(f"PRAGMA busy_timeout = {_MILLISECONDS_PER_TRY}")
+    try:
+        while monotonic() < deadline:
+            try:
+                driver.execute("BEGIN IMMEDIATE")
+                return
+            except sqlite3.Error as error:
+                if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
+                    break
+        connection.exec_driver_sql("BEGIN IMMEDIATE")  # so that SQLAlchemy reports the failure
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {patience}")
 
 
 def add_sqlite_functions(connection: Any) -> None:
