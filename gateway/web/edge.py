@@ -60,6 +60,8 @@ class Edge:
             size = _compress(environ, response) or size
 
         status, seconds = int(response.status[:3]), perf_counter() - started
+        if status != 200:
+            _keep_location_relative(response)
         self._metrics.observe(environ["REQUEST_METHOD"], status, seconds)
         if settings.log != "off":
             request_log.write(settings.log, environ, status, size, seconds)
@@ -98,6 +100,11 @@ def tween_factory(handler: _Handler, registry: Any) -> _Handler:
 def request_id(request: Any) -> str | None:
     found: str | None = request.environ.get(REQUEST_ID)
     return found
+
+
+def _keep_location_relative(response: Response) -> None:
+    """WebOb would put our scheme and host before it, which behind a proxy are not the caller's."""
+    response._abs_headerlist = lambda environ: response.headerlist
 
 
 def _compress(environ: dict[str, Any], response: Response) -> int | None:
