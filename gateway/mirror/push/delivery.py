@@ -1,7 +1,8 @@
-"""Makes one attempt at one operation on an upstream, through a `Session` and the model's DAO."""
+"""Makes one attempt at one operation on an upstream, through the model's DAO."""
 
 import asyncio
 import logging
+import math
 import time
 import traceback
 from collections.abc import Awaitable, Callable
@@ -44,7 +45,7 @@ class Delivery:
         self._target = target
         self._remote = station.remotes[target.cls]
         self._record_intent = record_intent
-        self._fenced_at = 0.0
+        self._fenced_at = -math.inf
 
     async def attempt(self, values: Values, stored: Row) -> Row:
         """Send `values` for a row that the mirror has as `stored`, and give the confirmed row."""
@@ -54,14 +55,16 @@ class Delivery:
             raise ApiError("method_not_allowed", f"The upstream's DAO has no {method} method.")
         call = Call(operation.idempotency_key, values, stored.values or None, stored.etag)
         call.before_send = self._before_send
-        session = Session()
-        session.register_dao(dao)
-        obj = await self._bind(session, values, stored.values)
         token = current_call.set(call)
         try:
             if remote.resource.dao is None:
-                await _commit(session)
+                # The call tells it all that a `Session` would, at a fraction of the cost.
+                obj = remote.instance(stored.values | values, self._target.cls)
+                await getattr(dao, method)(obj)
             else:
+                session = Session()
+                session.register_dao(dao)
+                obj = await self._bind(session, values, stored.values)
                 await self._through_own_dao(session, call)
         finally:
             current_call.reset(token)
@@ -69,13 +72,16 @@ class Delivery:
             return Row(call.confirmed or {}, call.etag)
         return Row(self._assigned_by_dao(obj, values, stored.values))
 
-    async def _before_send(self) -> None:
+    async def announce(self) -> None:
         """Nothing is sent that the journal does not know of, nor on a lease that may have ended."""
-        if not self.sent:
-            self._station.hold_back(self._remote.settings.name)
         while time.monotonic() - self._fenced_at > self._station.lease / 2:
             self._fenced_at = time.monotonic()
             await self._record_intent()
+
+    async def _before_send(self) -> None:
+        if not self.sent:
+            self._station.hold_back(self._remote.settings.name)
+        await self.announce()
         self.sent = True
 
     async def _bind(self, session: Session, values: Values, stored: Values) -> Any:
@@ -95,8 +101,6 @@ class Delivery:
 
     async def _parents(self, session: Session, row: Values) -> Values:
         """A hand-written DAO may reach for `album.artist.id` as well as for `album.artist_id`."""
-        if self._remote.resource.dao is None:
-            return {}
         found = await self._station.read(_read_parents, self._station.targets, self._target, row)
         return {
             name: parent and session.register_model(self._remote.instance(*parent))

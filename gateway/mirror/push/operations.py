@@ -34,31 +34,31 @@ async def advance(station: Station, change: Change, operation: Operation) -> Non
         return
     address = None if operation.action == "create" else key
     if target.entity:
-        await _write_link(station, change.id, operation, target, key)
+        await _write_link(station, change, operation, target, key)
     elif target.upstream:
-        await RemoteWrite(station, change.id, operation, target, address, values).run()
+        await RemoteWrite(station, change, operation, target, address, values).run()
     else:
-        await _write_own(station, change.id, operation, target, address, values)
+        await _write_own(station, change, operation, target, address, values)
 
 
 async def _write_link(
-    station: Station, change_id: str, operation: Operation, link: Target, pair: Key
+    station: Station, change: Change, operation: Operation, link: Target, pair: Key
 ) -> None:
     """Earlier changes may have made or removed the link, and only now is its key known."""
     assert link.entity is not None
     row = next(iter((await station.read(link.read, [pair])).values()), None)
     if (row is None) != (operation.action == "create"):
         operation.succeed(link, row or {})
-        await station.recorder.commit(Entry(change_id, [operation]))
+        await station.recorder.commit(Entry(change.id, [operation]))
         return
     key = link.entity.key_of(link.as_entity(row)) if row else None
     values = {} if row else link.as_entity(dict(zip(link.key, pair, strict=True)))
-    await RemoteWrite(station, change_id, operation, link.entity, key, values).run()
+    await RemoteWrite(station, change, operation, link.entity, key, values).run()
 
 
 async def _write_own(
     station: Station,
-    change_id: str,
+    change: Change,
     operation: Operation,
     target: Target,
     key: Key | None,
@@ -69,14 +69,14 @@ async def _write_own(
     def write(connection: Connection) -> None:
         nonlocal repeated
         # A commit whose answer was lost may have happened all the same.
-        if repeated and records.is_done(connection, change_id, operation):
+        if repeated and records.is_done(connection, change.id, operation):
             raise Interruption("The operation is recorded already")
         repeated = True
         operation.succeed(target, carry_out(connection, target, operation.action, key, values))
 
     operation.attempts += 1
     try:
-        await station.recorder.commit(Entry(change_id, [operation], effect=write))
+        await station.recorder.commit(Entry(change.id, [operation], effect=write))
         return
     except ApiError as refusal:
         operation.note(refusal.code, refusal.detail)
@@ -85,4 +85,4 @@ async def _write_own(
             raise
         operation.note("conflict", "The row now breaks a constraint of the database.")
     operation.status, operation.result = "failed", None
-    await station.recorder.commit(Entry(change_id, [operation]))
+    await station.recorder.commit(Entry(change.id, [operation]))

@@ -1,17 +1,17 @@
 """Takes an operation on a mirrored row one step further, and decides what a failure means."""
 
+import contextlib
 import logging
 import random
-from contextlib import suppress
 
 from gateway.errors import ApiError, UpstreamError
 from gateway.mirror import store
-from gateway.mirror.journal.change import Operation
+from gateway.mirror.journal.change import Change, Operation
 from gateway.mirror.journal.targets import Key, Target, Values
 from gateway.mirror.push.delivery import Delivery
 from gateway.mirror.push.quotes import quoted_in
 from gateway.mirror.push.recorder import Entry
-from gateway.mirror.push.station import Station
+from gateway.mirror.push.station import NotNow, Station
 from gateway.model.tracking import same
 from gateway.upstream.failures import GONE
 from gateway.upstream.shape import Row
@@ -26,6 +26,7 @@ _CODE_BY_STATUS = {
     422: "upstream_refused",
 }
 _FIRST_DELAY, LONGEST_DELAY = 0.2, 15
+_BULK = 16  # operations in a change, for each slot
 _MAY_STILL_RUN = (None, 408, 502, 504)  # no answer from the upstream itself
 
 
@@ -39,14 +40,14 @@ class RemoteWrite:
     def __init__(
         self,
         station: Station,
-        change_id: str,
+        change: Change,
         operation: Operation,
         target: Target,
         key: Key | None,
         values: Values,
     ) -> None:
         self._station = station
-        self._change_id = change_id
+        self._change = change
         self._operation = operation
         self._target = target
         self._key = key
@@ -65,10 +66,12 @@ class RemoteWrite:
         doubted = operation.in_doubt
         delivery = Delivery(self._station, operation, self._target, self._record_intent)
         try:
-            async with self._station.slots[settings.name]:
-                self._station.hold_back(settings.name)
-                needed = await self._prepare()
-                row = await delivery.attempt(self._values, self._stored) if needed else None
+            row = await self._send(delivery)
+        except NotNow:
+            if operation.in_doubt and not (doubted or delivery.sent):
+                operation.in_doubt, self._attempts = False, self._attempts - 1
+                await self._commit()
+            raise
         except UpstreamError as error:
             # A 500 may well be about this one row.
             is_up = error.status == 500 or not error.transient
@@ -81,6 +84,20 @@ class RemoteWrite:
         else:
             self._station.heard_from(settings.name, is_up=True)
             await self._confirm(await self._fresher(row) if doubted and row else row)
+
+    async def _send(self, delivery: Delivery) -> Row | None:
+        station, settings = self._station, self._remote.settings
+        async with contextlib.AsyncExitStack() as held:
+            # In a bulk write the next few are announced meanwhile, so no slot waits for a commit.
+            # Otherwise none is: after a crash, each create that was announced is in doubt.
+            if len(self._change.operations) > _BULK * settings.concurrency and not settings.rate:
+                await held.enter_async_context(station.porches[settings.name])
+                station.hold_back(settings.name)
+                await delivery.announce()
+            async with station.slots[settings.name]:
+                station.hold_back(settings.name)
+                needed = await self._prepare()
+                return await delivery.attempt(self._values, self._stored) if needed else None
 
     async def _prepare(self) -> bool:
         """Read the row as earlier operations have left it. False if nothing is left to send."""
@@ -103,7 +120,7 @@ class RemoteWrite:
         """The answer to a repeat may be the first one replayed, and older than the mirror's row."""
         known = self._stored.values | row.values
         if self._remote.settings.idempotent and row.values and self._remote.can_get(known):
-            with suppress(UpstreamError):
+            with contextlib.suppress(UpstreamError):
                 if current := await self._remote.get(known):
                     return Row(row.values | current.values, current.etag)
         return row
@@ -114,10 +131,10 @@ class RemoteWrite:
 
     async def _commit(self, entry: Entry | None = None) -> None:
         self._operation.attempts = self._attempts
-        await self._station.recorder.commit(entry or Entry(self._change_id, [self._operation]))
+        await self._station.recorder.commit(entry or Entry(self._change.id, [self._operation]))
 
     async def _confirm(self, row: Row | None) -> None:
-        entry = Entry(self._change_id, [self._operation])
+        entry = Entry(self._change.id, [self._operation])
         if self._operation.action == "delete" and self._key is not None:
             entry.removed = (self._target.cls, self._key)
         elif row is not None:
@@ -141,7 +158,7 @@ class RemoteWrite:
                 return await self._confirm(None)
             code = "not_found"
         if self._key is not None and code != "upstream_refused" and error.status not in (401, 403):
-            with suppress(UpstreamError):
+            with contextlib.suppress(UpstreamError):
                 await self._station.puller.fetch(self._target.cls, self._key, self._stored.values)
         operation.in_doubt = False
         return await self._end(code, str(error), error.fields)
@@ -188,20 +205,20 @@ class RemoteWrite:
             self._station.pause(self._remote.settings.name, error.retry_after)
         self._operation.delay = max(back_off(self._attempts - 1), error.retry_after or 0, at_least)
         detail = self._note("upstream_failed", str(error))
-        log.info("Change %s will be tried again: %s", self._change_id, detail)
+        log.info("Change %s will be tried again: %s", self._change.id, detail)
         await self._commit()
 
     async def _park(self, cause: str) -> None:
         self._operation.status = "unknown"
         detail = f"{cause.rstrip('.')}. The row may or may not have been created."
         detail = self._note("outcome_unknown", detail)
-        log.error("Change %s waits for `gateway changes`: %s", self._change_id, detail)
+        log.error("Change %s waits for `gateway changes`: %s", self._change.id, detail)
         await self._commit()
 
     async def _end(self, code: str, detail: str, fields: dict[str, str] | None = None) -> None:
         self._operation.status = "failed"
         detail = self._note(code, detail, fields)
-        log.warning("Change %s failed: %s", self._change_id, detail)
+        log.warning("Change %s failed: %s", self._change.id, detail)
         await self._commit()
 
     def _note(self, code: str, detail: str, fields: dict[str, str] | None = None) -> str:

@@ -39,7 +39,10 @@ class Station:
         self.lease = lease
         self.puller = Puller(engine, remotes)
         self.recorder = Recorder(engine, holder, lease)
-        self.slots = {r.settings.name: asyncio.Semaphore(r.settings.concurrency) for r in remotes}
+        limits = {remote.settings.name: remote.settings.concurrency for remote in remotes}
+        self.slots = {name: asyncio.Semaphore(limit) for name, limit in limits.items()}
+        # For those that have a slot or are next for one.
+        self.porches = {name: asyncio.Semaphore(2 * limit) for name, limit in limits.items()}
         self.draining = False
         self._reader = engine.execution_options(read_only=True)
         self._daos: dict[type, Any] = {}
