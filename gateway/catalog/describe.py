@@ -13,6 +13,7 @@ from gateway.catalog.info import ColumnInfo, DerivedInfo, ModelInfo, RelationInf
 from gateway.catalog.policy import policies_of
 from gateway.errors import ConfigError, suggestion
 from gateway.model.frozen import frozen_of, info_of
+from gateway.model.namespace import require_linked
 from gateway.model.values import converter_for
 
 _EAGER = ("joined", "selectin", "subquery", "immediate", False)
@@ -117,6 +118,7 @@ class _Rules:
 def _rules_for(mapper: Mapper[Any], hidden_settings: frozenset[str]) -> _Rules:
     """A subclass's rules on an inherited attribute bind its ancestors, which show its rows."""
     mapper.registry.configure(cascade=True)
+    require_linked(mapper.class_)
     rules = _Rules(set(), set(), set(), set())
     for member in _root(mapper).self_and_descendants:
         if _root(member) is not _root(mapper):

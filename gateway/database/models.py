@@ -58,8 +58,16 @@ def _mapped_classes(module: ModuleType) -> list[type]:
             mapper
             for mapper in base.mappers
             if f"{mapper.class_.__module__}.".startswith(f"{module.__name__}.")
+            and not _why_unserved(mapper)
         }
+    # A through model that is cloned for each child has no table of its own.
+    mappers = {mapper for mapper in mappers if _why_unserved(mapper) != "template"}
     return sorted((mapper.class_ for mapper in mappers), key=lambda cls: cls.__qualname__)
+
+
+def _why_unserved(mapper: Mapper[object]) -> object:
+    """`BaseModel` marks its link tables, their templates, and classes that were declared again."""
+    return vars(mapper.class_).get("__unserved__")
 
 
 def _one_line(error: Exception) -> str:

@@ -11,6 +11,7 @@ from gateway.graph.foreign_keys import keys_of
 from gateway.graph.instances import forget, take_out
 from gateway.graph.plan import Plan, Removal, Written
 from gateway.graph.scope import Scope
+from gateway.model.numbering import number_new
 
 
 class Writer:
@@ -40,6 +41,7 @@ class Writer:
         doomed = [m for removal in plan.removals if removal.deletes for m in removal.members]
         if doomed and not scope.faults:
             deleting.check_deletion(scope, doomed, plan)
+        checks.check_keys_are_free(scope, self._claims, self._new, doomed)
         checks.check_foreign_keys(scope, plan, self._claims, self._rows)
         scope.faults.raise_any()
 
@@ -75,7 +77,7 @@ class Writer:
     def _flush(self, session: Session, late: list[Removal], flushes: bool) -> None:
         if flushes:
             inserts.keep_nulls(self._new)
-            inserts.number_rows(session, self._new)
+            number_new(session, (row.instance for row in self._new))
         cycles.untangle(session)
         if late:
             session.flush()
@@ -112,8 +114,7 @@ class Writer:
         reached: list[Mapper[Any]] = []
         for row in self._rows if self._plan.removals else ():
             for key in keys_of(row.model.mapper) if row.stored else ():
-                is_relinked = any(name in row.values or name in row.inherited for name in key.names)
-                if is_relinked and key.parent.base_mapper not in reached:
+                if row.sets_any(key.names) and key.parent.base_mapper not in reached:
                     reached.append(key.parent.base_mapper)
         for mapper in reached:
             above = {k.parent.base_mapper for m in mapper.self_and_descendants for k in keys_of(m)}

@@ -14,7 +14,6 @@ from gateway.errors import ModelDefinitionError, suggestion
 from gateway.model.field import Field
 
 _NAMESPACE = "gateway.namespace"
-_DECLARED_BY = "gateway.declared_by"
 
 
 class SharedMetaData(MetaData):
@@ -41,6 +40,7 @@ class Namespace:
         self.shared = isinstance(self.metadata, SharedMetaData)
         self._by_alias: dict[str, dict[tuple[str, str], type[Any]]] = {}
         self._by_name: dict[tuple[str, str], type[Any]] = {}
+        self._by_table: dict[Table, type[Any]] = {}  # Alembic would print a table's `info`
         self._waiting: dict[Field[Any], Callable[[type], None]] = {}
         event.listen(mappers, "before_configured", lambda _: self.settle())
 
@@ -54,9 +54,10 @@ class Namespace:
         earlier = {self._by_name.pop((cls.__module__, cls.__name__), None)}
         schema = self.metadata.schema
         table = self.metadata.tables.get(f"{schema}.{table_name}" if schema else table_name or "")
-        rival = None if table is None else table.info.get(_DECLARED_BY)
+        rival = None if table is None else self._by_table.get(table)
         if table is not None and rival and _is_again(cls, rival, self.shared):
             self.metadata.remove(table)
+            rival.__unserved__ = "superseded"
             earlier.add(rival)
         for old in filter(None, earlier):
             self.forget_name(old)
@@ -70,7 +71,7 @@ class Namespace:
     def add(self, cls: type[Any]) -> None:
         self._by_name[cls.__module__, cls.__name__] = cls
         if isinstance(cls.Meta.table, Table):
-            cls.Meta.table.info.setdefault(_DECLARED_BY, cls)
+            self._by_table.setdefault(cls.Meta.table, cls)
 
     def publish(self, cls: type[Any]) -> None:
         """Make `cls` known by its alias, and link the relations that waited for it."""

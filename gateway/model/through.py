@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 from gateway.errors import ModelDefinitionError
 from gateway.model.field import Field
 
-_USED_BY = "gateway.links"
-
 
 class Link(NamedTuple):
     """In the `info` of both relationships."""
@@ -27,14 +25,14 @@ def through_for(field: Field[Any], target: type) -> type[Any]:
     if not hasattr(given, "__fields__"):
         raise ModelDefinitionError(f"{field}: through takes a subclass of BaseModel")
     if field.inherited or given.Meta.abstract:
-        if not given.Meta.abstract and _USED_BY not in given.__table__.info:
-            given.__table__.info["template"] = True
+        if not given.Meta.abstract and "__links__" not in vars(given):
+            given.__unserved__ = "template"
             if given.Meta.metadata.tables.get(given.__table__.key) is given.__table__:
                 given.Meta.metadata.remove(given.__table__)
         stem = given.Meta.tablename or f"{given.__name__.lower()}s"
         name = f"{given.__name__}{owner.__name__}"
         return _generate("clone", name, given, f"{stem}_{table_name}", owner)
-    user = given.__table__.info.setdefault(_USED_BY, str(field))
+    user = given.__links__ = vars(given).get("__links__", str(field))
     if user != str(field):
         raise ModelDefinitionError(f"{field}: {given.__name__} already links {user}")
     return given  # type: ignore[no-any-return]
@@ -45,8 +43,8 @@ def _generate(kind: str, name: str, base: type, table_name: str, owner: type[Any
         tablename = table_name
         metadata = owner.Meta.metadata
 
-    # From this module, so that `gateway.models` does not serve it as a resource of its own.
-    body = {"Meta": Meta, "__generated__": kind, "__module__": __name__}
+    # As a resource of its own, it would get around the policies of the two sides.
+    body = {"Meta": Meta, "__generated__": kind, "__unserved__": "link", "__module__": __name__}
     through = types.new_class(name, (base,), exec_body=lambda namespace: namespace.update(body))
     through.Meta.database = _DatabaseOf(owner)  # type: ignore[attr-defined]
     return through

@@ -59,7 +59,8 @@ def _check_auth(config: Configurator, state: State, mounting: bool) -> None:
 def _declared(state: State, base_classes: list[Any]) -> list[type]:
     if state.settings.models:
         return import_models(state.settings.models)
-    return [mapper.class_ for base in base_classes for mapper in base.registry.mappers]
+    classes = [mapper.class_ for base in base_classes for mapper in base.registry.mappers]
+    return [cls for cls in classes if "__unserved__" not in vars(cls)]
 
 
 def _open(state: State, *, create: bool) -> Engine:
