@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import JSON
 from sqlalchemy.exc import InvalidRequestError
 from sqlalchemy.orm import MANYTOONE, ONETOMANY
-from sqlalchemy.orm.attributes import flag_modified, set_committed_value
+from sqlalchemy.orm.attributes import flag_modified, instance_state, set_committed_value
 
 from gateway.errors import InvalidValue
 from gateway.graph import ordering
@@ -54,7 +54,7 @@ def link(plan: Plan, claims: Claims, faults: Faults) -> None:
         if listing.relation.many and listing.prop.direction is ONETOMANY:
             rows = (plan.rows[id(m)] for m in listing.removed if (listing, id(m)) not in staying)
             names = [pair.child for pair in pairs_of(listing.prop)]
-            moving = [row.instance for row in rows if any(n in row.inherited for n in names)]
+            moving = [row.instance for row in rows if not row.inherited.keys().isdisjoint(names)]
             with refusals(faults, listing.place):
                 take_out(listing.owner.instance, listing.prop, moving)
     for listing in sorted(plan.listings, key=lambda listing: not listing.relation.many):
@@ -64,6 +64,9 @@ def link(plan: Plan, claims: Claims, faults: Faults) -> None:
             else:
                 _set_to_one(listing)
         _set_spared_columns(listing, claims)
+    for row, prop, parent in plan.joins:
+        with refusals(faults, row.place):
+            setattr(row.instance, prop.key, parent.instance)
 
 
 @contextlib.contextmanager
@@ -95,7 +98,9 @@ def _set_derived(row: Row, faults: Faults) -> None:
             faults.add(place, "this value is not accepted")
         for prop in row.model.mapper.column_attrs:
             key, column = prop.key, row.model.columns.get(prop.key)
-            if key not in held or (key in before and is_restated(held[key], before[key])):
+            if key not in held or key not in instance_state(instance).committed_state:
+                continue
+            if key in before and is_restated(held[key], before[key]):
                 continue
             # A setter may well be the one way to a read-only column.
             why = why_closed(row, key, by_setter=True)

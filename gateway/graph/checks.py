@@ -1,6 +1,5 @@
 """The checks that need a whole plan: required fields, foreign-key values and the caller's rules."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from sqlalchemy.orm import MANYTOONE
@@ -8,7 +7,7 @@ from sqlalchemy.orm import MANYTOONE
 from gateway.errors import ApiError
 from gateway.graph import loading
 from gateway.graph.claims import Awaited, Claims
-from gateway.graph.foreign_keys import ForeignKey, keys_of, to_ones_using
+from gateway.graph.foreign_keys import ForeignKey, is_tangled, keys_of, pairs_of, to_ones_using
 from gateway.graph.ordering import position_name
 from gateway.graph.plan import Plan, Row
 from gateway.graph.scope import Scope
@@ -35,6 +34,19 @@ def check_required(scope: Scope, plan: Plan) -> None:
                 scope.faults.add((row.place, name), "this field is required")
 
 
+def check_keys_are_free(scope: Scope, claims: Claims, new: list[Row], doomed: list[Any]) -> None:
+    """The database would refuse too, but the ORM must not hold two instances for one key."""
+    if scope.session is None or not (loaded := scope.session.identity_map):
+        return
+    going = set(map(id, doomed))
+    for row in new:
+        key = tuple(claims.value(row, column.name) for column in row.model.key)
+        holder = loaded.get(row.model.mapper.identity_key_from_primary_key(key))
+        if holder is not None and id(holder) not in going:
+            detail = f"another {row.model.name!r} has this key"
+            scope.faults.add(row.place, detail, "unique_violation")
+
+
 def check_foreign_keys(scope: Scope, plan: Plan, claims: Claims, rows: list[Row]) -> None:
     """A key of a row that the caller cannot see gets the same answer as the key of none."""
     wanted: dict[ForeignKey, dict[loading.Key, list[Row]]] = {}
@@ -45,7 +57,10 @@ def check_foreign_keys(scope: Scope, plan: Plan, claims: Claims, rows: list[Row]
                 if not any(part is None or isinstance(part, Awaited | list) for part in parts):
                     wanted.setdefault(key, {}).setdefault(parts, []).append(row)
     for key, holders in wanted.items():
-        for parts in _missing(scope, plan, claims, key, holders):
+        for parts, parent in _new_parents(plan, claims, key).items():
+            for row in holders.pop(parts, ()):
+                _join(plan, row, key, parent)
+        for parts in _missing(scope, key, list(holders)):
             for row in holders[parts]:
                 place = next((row.places[n] for n in key.names if n in row.places), row.place)
                 detail = "this refers to a row that does not exist"
@@ -69,35 +84,42 @@ def touched(plan: Plan) -> list[Any]:
         if listing.prop.direction is not MANYTOONE
         for member in listing.removed
     )
-    return [*(row.instance for row in plan.rows.values()), *dropped]
+    return [*(row.instance for row in plan.rows.values()), *dropped, *plan.unlinked]
 
 
 def _is_given(row: Row, key: ForeignKey) -> bool:
     """Whether the key changes, other than to a row that the body itself names."""
-    parents = {row.inherited[name][0] if name in row.inherited else None for name in key.names}
-    if len(parents) == 1 and (parent := parents.pop()) and parent.model.mapper.isa(key.parent):
+    if not row.sets_any(key.names):
         return False
-    return any(name in row.values or name in row.inherited for name in key.names)
+    parents = {row.inherited[name][0] if name in row.inherited else None for name in key.names}
+    parent = parents.pop()
+    return bool(parents) or parent is None or not parent.model.mapper.isa(key.parent)
 
 
-def _missing(
-    scope: Scope, plan: Plan, claims: Claims, key: ForeignKey, wanted: Iterable[loading.Key]
-) -> list[loading.Key]:
-    model = scope.catalog.model(key.parent.class_)
-    is_open = scope.allows(model, "read") and scope.rule(model) is None
-    # An upstream may have rows that the mirror has yet to see.
-    if scope.session is None or (model.mirrored and is_open):
-        return []
-    in_body = {
-        tuple(claims.value(row, name) for name in key.parent_names)
+def _new_parents(plan: Plan, claims: Claims, key: ForeignKey) -> dict[loading.Key, Row]:
+    return {
+        tuple(claims.value(row, name) for name in key.parent_names): row
         for row in plan.rows.values()
         if not row.stored and not row.refused and row.model.mapper.isa(key.parent)
     }
-    others = [parts for parts in wanted if parts not in in_body]
+
+
+def _join(plan: Plan, row: Row, key: ForeignKey, parent: Row) -> None:
+    """Only through a relation does the ORM know to insert that row first."""
+    for prop in to_ones_using(row.model.mapper, key.names[-1]):
+        if is_tangled(prop) and {pair.child for pair in pairs_of(prop)} == set(key.names):
+            plan.joins.append((row, prop, parent))
+
+
+def _missing(scope: Scope, key: ForeignKey, wanted: list[loading.Key]) -> list[loading.Key]:
+    model = scope.catalog.model(key.parent.class_)
+    if scope.session is None:
+        return []
     if not scope.allows(model, "read"):
-        return others
+        return wanted
+    if model.mirrored and scope.rule(model) is None:
+        return []  # its upstream may have rows that the mirror has yet to see
     columns = [getattr(model.cls, name) for name in key.parent_names]
-    found = loading.matching(
-        scope.session, loading.reachable(scope, model, columns), columns, others
-    )
-    return [parts for parts in others if parts not in found]
+    query = loading.reachable(scope, model, columns)
+    found = loading.matching(scope.session, query, columns, wanted)
+    return [parts for parts in wanted if parts not in found]

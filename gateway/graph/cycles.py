@@ -6,9 +6,10 @@ So the relations are taken off the instances, and their foreign keys are set dir
 
 import graphlib
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy.orm import MANYTOONE, Session
+from sqlalchemy.orm import MANYTOONE, Mapper, Session
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from gateway.errors import ApiError
@@ -80,8 +81,12 @@ def untangle_deleted(session: Session, going: list[Any]) -> None:
 
 
 def _tangled(instance: Any) -> list[Prop]:
-    relationships = instance_state(instance).mapper.relationships
-    return [prop for prop in relationships if is_tangled(prop) and not is_dynamic(prop)]
+    return _tangled_in(instance_state(instance).mapper)
+
+
+@lru_cache(maxsize=4096)
+def _tangled_in(mapper: Mapper[Any]) -> list[Prop]:
+    return [prop for prop in mapper.relationships if is_tangled(prop) and not is_dynamic(prop)]
 
 
 def _links(held: list[tuple[Any, Prop]], part: str) -> Iterator[_Link]:

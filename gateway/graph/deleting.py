@@ -1,6 +1,6 @@
 """Deletes rows, once all that would go or change with them proves to be the caller's to change."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy.orm import MANYTOONE, ONETOMANY, Mapper
 from sqlalchemy.orm.attributes import instance_state
 
-from gateway.catalog.policy import policies_of
+from gateway.catalog.policy import Action, policies_of
 from gateway.errors import ApiError
 from gateway.graph import loading
 from gateway.graph.cycles import untangle_deleted
@@ -27,24 +27,24 @@ class Cascade:
     stranded: dict[int, Any] = field(default_factory=dict)  # they can be neither
 
 
-def check_deletion(scope: Scope, doomed: list[Any], plan: Plan | None = None) -> None:
+def check_deletion(scope: Scope, doomed: list[Any], plan: Plan) -> None:
     """`plan` is the rest of the write, which may move rows out of the way."""
-    plan = plan or Plan()
+    for model in set(map(scope.model_of, doomed)):
+        scope.require(model, "delete")
     cascade = _follow(scope, doomed, plan)
-    kept = (cascade.unlinked | cascade.stranded).items()
-    changed = {key: instance for key, instance in kept if key not in cascade.deleted}
+    plan.unlinked = [one for key, one in cascade.unlinked.items() if key not in cascade.deleted]
     named = set(map(id, doomed))
-    reached = [one for key, one in (cascade.deleted | changed).items() if key not in named]
-    if loading.unseen(scope, reached) or changed.keys() & cascade.stranded.keys():
-        raise still_referred_to()
-    for action, instances in (("delete", cascade.deleted), ("update", changed)):
-        for model in {scope.model_of(instance) for instance in instances.values()}:
-            scope.require(model, "delete" if action == "delete" else "update")
-            if model.read_only:
-                raise still_referred_to()
-    for key in cascade.deleted.keys() & plan.rows.keys():
-        detail = "the body names this row, but also deletes it by leaving it out"
-        scope.faults.add(plan.rows[key].place, detail)
+    others = [one for key, one in cascade.deleted.items() if key not in named]
+    if cascade.stranded.keys() - cascade.deleted.keys() or loading.unseen(
+        scope, others + plan.unlinked
+    ):
+        detail = "A row cannot be deleted while others refer to it: delete or move those first."
+        raise ApiError("foreign_key_violation", detail)
+    _require(scope, cascade.deleted.values(), "delete")
+    _require(scope, plan.unlinked, "update")
+    for key, row in plan.rows.items():
+        if key in cascade.deleted:
+            scope.faults.add(row.place, "the body names this row, but also deletes it")
 
 
 def delete(scope: Scope, doomed: list[Any], after_flush: bool = False) -> None:
@@ -63,9 +63,11 @@ def delete(scope: Scope, doomed: list[Any], after_flush: bool = False) -> None:
         session.delete(instance)
 
 
-def still_referred_to() -> ApiError:
-    detail = "A row cannot be deleted while others refer to it: delete or move those first."
-    return ApiError("foreign_key_violation", detail)
+def _require(scope: Scope, instances: Iterable[Any], action: Action) -> None:
+    """Names no model, since the caller may not know of it."""
+    for model in set(map(scope.model_of, instances)):
+        if model.read_only or not scope.allows(model, action):
+            raise ApiError("forbidden", f"This would {action} rows that you may not {action}.")
 
 
 def _follow(scope: Scope, doomed: list[Any], plan: Plan, by_orm_alone: bool = False) -> Cascade:
@@ -79,7 +81,7 @@ def _follow(scope: Scope, doomed: list[Any], plan: Plan, by_orm_alone: bool = Fa
                 by_mapper.setdefault(instance_state(instance).mapper, []).append(instance)
         level = []
         for mapper, owners in by_mapper.items():
-            effects = [*_by_orm(scope, mapper, owners)]
+            effects = [*_by_orm(scope, mapper, owners, by_orm_alone)]
             effects += () if by_orm_alone else _by_database(scope, mapper, owners)
             for effect, names, members in effects:
                 staying = [member for member in members if not _is_relinked(plan, member, names)]
@@ -93,9 +95,11 @@ def _follow(scope: Scope, doomed: list[Any], plan: Plan, by_orm_alone: bool = Fa
 Effect = tuple[str, tuple[str, ...], list[Any]]
 
 
-def _by_orm(scope: Scope, mapper: Mapper[Any], owners: list[Any]) -> Iterator[Effect]:
+def _by_orm(scope: Scope, mapper: Mapper[Any], owners: list[Any], alone: bool) -> Iterator[Effect]:
     for prop in mapper.relationships:
-        if prop.viewonly or prop.passive_deletes or prop.lazy == "write_only":
+        # A passive cascade says that the database has a rule, even if its key does not.
+        is_policed = not alone and prop.cascade.delete and _leads_to_policy(prop.mapper)
+        if prop.viewonly or (prop.passive_deletes and not is_policed):
             continue
         if prop.direction is MANYTOONE and not prop.cascade.delete:
             continue
@@ -135,4 +139,4 @@ def _child_names(prop: Prop) -> tuple[str, ...]:
 
 def _is_relinked(plan: Plan, member: Any, names: tuple[str, ...]) -> bool:
     row = plan.rows.get(id(member))
-    return row is not None and any(name in row.values or name in row.inherited for name in names)
+    return row is not None and row.sets_any(names)

@@ -1,5 +1,6 @@
 """Reads the fields of one object into the changes to its row, and refuses what may not change."""
 
+from functools import lru_cache
 from typing import Any
 
 from gateway.catalog import ColumnInfo, ModelInfo
@@ -29,33 +30,36 @@ def read_fields(scope: Scope, row: Row, source: Source) -> None:
 
 def why_closed(row: Row, name: str, by_setter: bool = False) -> str | None:
     """Why the caller may not change this column, whether by its name or through a relation."""
-    mapper = row.model.mapper
-    prop, column = mapper.column_attrs[name], row.model.columns.get(name)
+    return _why_closed(row.model, name, row.stored, by_setter)
+
+
+@lru_cache(maxsize=16384)
+def _why_closed(model: ModelInfo, name: str, stored: bool, by_setter: bool) -> str | None:
+    mapper = model.mapper
+    prop, column = mapper.column_attrs[name], model.columns.get(name)
     to_ones = to_ones_using(mapper, name)
-    if row.stored and any(part.name == name for part in row.model.key):
+    if stored and any(part.name == name for part in model.key):
         return "the key of a row cannot be changed"
-    if row.stored and name == row.model.discriminator:
+    if stored and name == model.discriminator:
         return "the type of a row cannot be changed"
     if column is not None and not column.writable and not by_setter:
         return "this field is read-only"
-    for policy in () if by_setter else row.model.policies:
+    for policy in () if by_setter else model.policies:
         for closed in (policy.readonly, policy.on_create):
             if name in closed or any(to_one.key in closed for to_one in to_ones):
                 return "this field is read-only"
     frozen = frozen_of(prop) if column is None else column.frozen
     for to_one in to_ones:
         frozen |= frozen_of(to_one)
-    return why_frozen(row, frozen)
+    return why_frozen(frozen, stored)
 
 
-def why_frozen(row: Row, frozen: FrozenType) -> str | None:
-    if frozen is FrozenType.NONE:
-        return None
+def why_frozen(frozen: FrozenType, stored: bool) -> str | None:
     if frozen == FrozenType.ALWAYS:
         return "this field is frozen: it can never be set"
-    if frozen == FrozenType.UPDATE and row.stored:
+    if frozen == FrozenType.UPDATE and stored:
         return "this field is frozen: it can be set only on a new row"
-    if frozen == FrozenType.CREATE and not row.stored:
+    if frozen == FrozenType.CREATE and not stored:
         return "this field is frozen: it cannot be set on a new row"
     return None
 

@@ -28,7 +28,7 @@ def by_key(scope: Scope, model: ModelInfo, keys: Iterable[Key], whole: bool) -> 
     if whole:
         query = query.options(undefer("*"))
     if scope.locks:
-        query = query.with_for_update(of=columns, key_share=True)
+        query = query.with_for_update(of=model.mapper.primary_key, key_share=True)
     return {key: row[0] for key, row in matching(scope.session, query, columns, keys).items()}
 
 

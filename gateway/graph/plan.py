@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,9 @@ class Row:
 
     def place_of(self, name: str) -> Place:
         return self.places.get(name) or (self.place, name)
+
+    def sets_any(self, names: Iterable[str]) -> bool:
+        return any(name in self.values or name in self.inherited for name in names)
 
     def own_value(self, name: str) -> Any:
         """What a column will hold, unless a relation sets it."""
@@ -85,6 +89,9 @@ class Plan:
     rows: dict[int, Row] = field(default_factory=dict)  # by the id of the instance
     listings: list[Listing] = field(default_factory=list)
     removals: list[Removal] = field(default_factory=list)
+    # Where a foreign key's value names a new row of the body: the holder, its relation, that row.
+    joins: list[tuple[Row, RelationshipProperty[Any], Row]] = field(default_factory=list)
+    unlinked: list[Any] = field(default_factory=list)  # instances that lose a deleted parent
 
 
 @dataclass

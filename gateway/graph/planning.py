@@ -15,6 +15,7 @@ from gateway.graph.faults import Place
 from gateway.graph.fields import read_fields
 from gateway.graph.foreign_keys import pairs_of
 from gateway.graph.instances import is_dynamic, members_of, new_instance
+from gateway.graph.ordering import position_name
 from gateway.graph.plan import Listing, Plan, Row
 from gateway.graph.scope import Scope
 from gateway.graph.sources import Source, Sources
@@ -183,7 +184,9 @@ class Planner:
         if row is None:
             scope, stored = self._scope, instance_state(instance).has_identity
             model = scope.model_of(instance)
-            row = self._plan.rows[id(instance)] = Row(model, instance, place, created, stored)
+            row = self._plan.rows[id(instance)] = Row(
+                model, instance, place, created and not stored, stored
+            )
             if stored:
                 row.blind = not scope.allows(model, "read")
             else:
@@ -240,7 +243,10 @@ class Planner:
             self._plan.listings.append(listing)
             return
         # What the relation would have set is not missing on top of that.
-        names = [pair.child for pair in pairs_of(listing.prop)]
+        names = [
+            *(pair.child for pair in pairs_of(listing.prop)),
+            position_name(listing.prop) or "",
+        ]
         for row in (listing.owner,) if listing.prop.direction is MANYTOONE else members:
             row.places.update(dict.fromkeys(names, listing.place))
 

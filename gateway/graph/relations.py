@@ -96,12 +96,16 @@ def _may_relink(listing: Listing) -> bool:
     """Then even the present members say something: they undo a link that is still on its way."""
     is_whole = listing.prop.direction is MANYTOMANY and not listing.appends
     relation = listing.relation
-    return is_whole and relation.writable and not why_frozen(listing.owner, relation.frozen)
+    return is_whole and relation.writable and not why_frozen(relation.frozen, listing.owner.stored)
 
 
 def _is_open(scope: Scope, listing: Listing) -> bool:
     owner, relation, prop = listing.owner, listing.relation, listing.prop
-    why = why_frozen(owner, relation.frozen) if relation.writable else "this relation is read-only"
+    why = (
+        why_frozen(relation.frozen, owner.stored)
+        if relation.writable
+        else "this relation is read-only"
+    )
     if why and prop.direction is MANYTOONE and listing.added and _is_forced(listing):
         return True
     if why is None and prop.direction is MANYTOMANY:
@@ -115,6 +119,10 @@ def _is_open(scope: Scope, listing: Listing) -> bool:
         owner.places.update(dict.fromkeys(names, listing.place))
     elif not listing.appends:
         require_update(scope, owner)
+        seen = (member for member in listing.current if id(member) not in listing.unseen)
+        for row in listing.members if listing.reordered else ():
+            if next(seen, None) is not row.instance:
+                require_update(scope, row)  # it gets another position
     return not why
 
 
@@ -137,12 +145,12 @@ def _why_link_closed(scope: Scope, listing: Listing) -> str | None:
         if links.policies and listing.removed:
             scope.require(links, "delete")
     target = listing.relation.target
-    others = [*listing.added, *(Row(target, m, None, False, True) for m in listing.removed[:1])]
+    stages = {row.stored for row in listing.added} | ({True} if listing.removed else set())
     for reverse in reverses_of(prop):
-        if others and any(reverse.key in policy.readonly for policy in target.policies):
+        if stages and any(reverse.key in policy.readonly for policy in target.policies):
             return "this relation is read-only"
-        for row in others:
-            if why := why_frozen(row, frozen_of(reverse)):
+        for stored in stages:
+            if why := why_frozen(frozen_of(reverse), stored):
                 return why
     return None
 
@@ -151,9 +159,7 @@ def _moves(plan: Plan, prop: Prop, member: Any, arriving: set[tuple[Prop, int]])
     row = plan.rows.get(id(member))
     if prop.direction is not ONETOMANY:
         return (prop, id(member)) in arriving and prop.cascade.delete_orphan
-    return row is not None and any(
-        pair.child in row.values or pair.child in row.inherited for pair in pairs_of(prop)
-    )
+    return row is not None and row.sets_any(pair.child for pair in pairs_of(prop))
 
 
 def _check_removal(scope: Scope, removal: Removal) -> None:

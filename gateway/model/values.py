@@ -5,6 +5,7 @@ URL keys, filters, request bodies and upstream replies all come through `convert
 
 import base64
 import binascii
+import dataclasses
 import datetime as dt
 import enum
 import math
@@ -88,6 +89,10 @@ def to_json(value: Any) -> Any:
         return [to_json(item) for item in value]
     if isinstance(value, set | frozenset):
         return sorted((to_json(item) for item in value), key=str)
+    if hasattr(value, "__dataclass_fields__"):  # a composite
+        return {f.name: to_json(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if hasattr(value, "__composite_values__"):
+        return to_json(tuple(value.__composite_values__()))
     return str(value)
 
 

@@ -71,7 +71,8 @@ class Builder:
         if selection.windowed:
             rows = self._ordered(rows, selection).limit(_number("limit")).offset(_number("offset"))
         if selection.locked:
-            rows = rows.with_for_update(of=key_of(selection.model), key_share=True)
+            # The base table's row, so that writers through any class of a hierarchy queue up.
+            rows = rows.with_for_update(of=selection.model.mapper.primary_key, key_share=True)
         return rows
 
     def related(self, model: ModelInfo, relation: RelationInfo) -> tuple[Rows, list[Any]]:

@@ -58,9 +58,9 @@ def open_envelope(body: Any, model: ModelInfo, envelope: str) -> tuple[Any, str 
     """The row or the array of rows in a body, and the key that it stands under, if any."""
     if not isinstance(body, dict):
         return body, None
-    if isinstance(body.get("items"), list) and body.keys() <= _LIST_ENVELOPE:
-        if not _has_field(model, "items"):
-            return body["items"], "items"
+    is_list = isinstance(body.get("items"), list) and body.keys() <= _LIST_ENVELOPE
+    if is_list and not _has_field(model, "items"):
+        return body["items"], "items"
     if len(body) == 1:
         [(name, content)] = body.items()
         names = {envelope, *(member.name for member in model.family())}
@@ -70,7 +70,9 @@ def open_envelope(body: Any, model: ModelInfo, envelope: str) -> tuple[Any, str 
 
 
 def _has_field(model: ModelInfo, name: str) -> bool:
-    return any(name in m.columns or name in m.relations or name in m.derived for m in model.family())
+    return any(
+        name in m.columns or name in m.relations or name in m.derived for m in model.family()
+    )
 
 
 def _holds_rows(content: Any, model: ModelInfo) -> bool:
@@ -79,9 +81,7 @@ def _holds_rows(content: Any, model: ModelInfo) -> bool:
     if not rows or not all(isinstance(row, dict) for row in rows):
         return False
     names = {name for row in rows for name in row} - {"_id"}
-    if not any(_has_field(model, name) for name in names):
-        return False
-    return True
+    return any(_has_field(model, name) for name in names)
 
 
 def _text_of(request: Any) -> str:

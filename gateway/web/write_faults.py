@@ -57,6 +57,8 @@ def explained(rows: list[Row]) -> Iterator[None]:
         raise ApiError(*_PROBLEMS["value"]) from error
     except (OverflowError, UnicodeEncodeError) as error:  # and so does the driver
         raise ApiError(*_PROBLEMS["value"]) from error
+    except RecursionError as error:  # gateway.limit.json_depth may be set beyond Python's reach
+        raise ApiError("limit_exceeded", "A value nests too deeply.") from error
     except exc.CircularDependencyError as error:
         detail = "These rows depend on each other in a ring: write them in several requests."
         raise ApiError("invalid_body", detail) from error

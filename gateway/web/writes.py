@@ -72,12 +72,13 @@ def update(
 
 def delete(request: Any, catalog: Catalog, model: ModelInfo, *, locate: Locate) -> Saved | Response:
     def apply() -> Written:
-        scope = scope_of(request, catalog)
+        scope, plan = scope_of(request, catalog), Plan()
         with explained([]), request.dbsession.no_autoflush:
             instance = _load(scope, model, locate())
-            deleting.check_deletion(scope, [instance], Plan())
+            deleting.check_deletion(scope, [instance], plan)
             deleting.delete(scope, [instance])
             request.dbsession.flush()
+            checks.check_within_rules(scope, plan.unlinked)
         return Written([instance])
 
     return _saved(changes.save(request, apply), many=False)
