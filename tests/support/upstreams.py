@@ -186,11 +186,13 @@ class Scripted:
 
 
 @contextlib.contextmanager
-def scripted(data=None, *, etags=False, idempotent=False, page_size=None):
+def scripted(data=None, *, etags=False, idempotent=False, page_size=None, tls=None):
     upstream = Scripted(data or {}, etags, idempotent, page_size)
     with _Server(("127.0.0.1", 0), _Handler) as server:
         server.upstream = upstream
-        upstream.url = f"http://127.0.0.1:{server.server_port}"
+        upstream.url = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield upstream

@@ -1,10 +1,17 @@
 """Each way of authenticating works, and no credential goes anywhere but to its upstream."""
 
 import base64
+import datetime as dt
+import ipaddress
 import logging
+import ssl
 from urllib.parse import parse_qsl, quote
 
 import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from tests.support import servers, upstreams
 from tests.support.sites import parts
@@ -204,3 +211,28 @@ def test_oauth_follows_no_redirect_with_the_secret(site, issuer, elsewhere):
     issuer.handler = lambda request: Answer(307, None, {"Location": f"{elsewhere.url}/token"})
     assert "answered 307" in site.failed_pull()
     assert elsewhere.requests == []
+
+
+def test_a_certificate_is_checked_against_the_given_authority(site, tmp_path):
+    certificate = tmp_path / "loopback.pem"
+    certificate.write_bytes(self_signed())
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate)
+    site.settings["gateway.models"] = "benchmarks.peers.parcel_models"
+    with upstreams.scripted({"parcels": []}, tls=tls) as secure:
+        site.settings["gateway.upstream.post.url"] = secure.url
+        assert "bad certificate: self" in site.failed_pull()
+        assert secure.requests == []
+        run = servers.run_gateway("pull", site.ini(), env={"SSL_CERT_FILE": str(certificate)})
+    assert run.stdout == "parcels: 0 rows\n", run.stderr
+
+
+def self_signed():
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name.from_rfc4514_string("CN=loopback")
+    now, day = dt.datetime.now(dt.UTC), dt.timedelta(days=1)
+    address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    signed = builder.add_extension(address, critical=False).sign(key, hashes.SHA256())
+    private = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+    return private + signed.public_bytes(Encoding.PEM)

@@ -1,8 +1,9 @@
 """A hand-written DAO stands in for what `Resource` cannot describe."""
 
+import pytest
 import sqlalchemy as sa
 
-from gateway import BaseDAO
+from gateway import BaseDAO, UpstreamError
 from tests.support.sites import parts
 from tests.support.upstreams import LOSE, Answer
 
@@ -103,3 +104,17 @@ def test_a_dao_that_breaks_off_deletes_nothing_and_shows_no_credential(site, cap
     assert site.keys() == [1, 2]
     assert "Traceback" in caplog.text
     assert "s3cr3t" not in caplog.text
+
+
+@pytest.mark.parametrize("error", [RuntimeError, UpstreamError])
+def test_a_daos_failed_write_shows_no_credential(site, caplog, error):
+    class Breaking(BaseDAO):
+        async def update(self, obj):
+            raise error(f"refused {self.upstream.settings.token}")
+
+    site.shop["token"] = "s3cr3t-token"
+    site.mirror(dao=Breaking)
+    with site.pulled_app() as app:
+        answer = app.patch_json("/part@1", {"name": "new"}, status=502).text
+    assert "refused [hidden]" in caplog.text
+    assert "s3cr3t" not in f"{answer} {caplog.text} {site.sql('SELECT * FROM gateway_operation')}"

@@ -75,10 +75,10 @@ def pocketbase():
 
 
 @pytest.fixture
-def shop(sql_site, pocketbase):
+def shop(site, pocketbase):
     for collection in ("parts", "bins"):
         pocketbase.request("DELETE", f"/api/collections/{collection}/truncate")
-    sql_site.shop |= {"url": pocketbase.url, "token": pocketbase.token}
+    site.shop |= {"url": pocketbase.url, "token": pocketbase.token}
     options = {
         "items": "items",
         "page_param": "page",
@@ -87,20 +87,20 @@ def shop(sql_site, pocketbase):
     }
     text_key = sa.String(15)
     columns = {"id": key(text_key), "parts": relationship("Part")}
-    sql_site.mirror(RECORDS.format("bins"), "bin", columns, **options)
+    site.mirror(RECORDS.format("bins"), "bin", columns, **options)
     columns = {
         "id": key(text_key),
         "bin_id": sa.Column(sa.ForeignKey("bin.id")),
         "updated": sa.Column(sa.DateTime),
     }
-    sql_site.mirror(
+    site.mirror(
         RECORDS.format("parts"),
         columns=columns,
         rename={"bin_id": "bin"},
         changed_since={"filter": "updated >= '{updated:%Y-%m-%d %H:%M:%S}'"},
         **options,
     )
-    return sql_site
+    return site
 
 
 def test_pocketbase_is_pulled_and_written(shop, pocketbase):
