@@ -127,7 +127,8 @@ class Mirror:
                 return None
             return runtime.holder
 
-        accepted = Acceptance(session, self.targets, self.settings, origin).run(apply, holder)
+        acceptance = Acceptance(session, self.targets, self.remotes, self.settings, origin)
+        accepted = acceptance.run(apply, holder)
         if (change := accepted.change) is None:
             return accepted.keys or []
         commit(change)

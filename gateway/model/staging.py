@@ -86,7 +86,9 @@ class Stage:
             twin, stored = self.twin(write), self.before[write]
             for name in write.columns:
                 if twin is not model:
-                    if name not in stored or not same(stored[name], values[name]):
+                    # A mirrored row's present value may undo a write that is still on its way.
+                    is_mirrored = getattr(model, "__upstream__", None) is not None
+                    if is_mirrored or name not in stored or not same(stored[name], values[name]):
                         put(twin, name, copied(values[name]))
                 elif name not in state.committed_state and name not in _key_names(model):
                     flag_modified(model, name)

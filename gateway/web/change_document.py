@@ -72,7 +72,7 @@ class ChangeView:
     def _model(self, name: str) -> ModelInfo | None:
         """The model of a target, if the API serves it."""
         target = self._mirror.targets.by_name.get(name)
-        return target and self._served.get((target.entity or target).cls)
+        return self._served.get((target.entity or target).cls) if target else None
 
     def _shown_model(self, operation: Operation) -> ModelInfo | None:
         """A cascade may have reached rows beyond the caller's rule."""

@@ -14,7 +14,7 @@ from gateway.database import Fault, fault_of
 from gateway.errors import ApiError
 from gateway.mirror.accept.links import Links
 from gateway.mirror.accept.planning import Step, operations_for
-from gateway.mirror.accept.steps import differing, row_step, says_something
+from gateway.mirror.accept.steps import check_supported, differing, row_step, says_something
 from gateway.mirror.accept.trial import Trial
 from gateway.mirror.accept.write import State, Write
 from gateway.mirror.journal import claims, records
@@ -22,6 +22,7 @@ from gateway.mirror.journal.change import Change, Operation, caller_digest, dige
 from gateway.mirror.journal.schema import changes
 from gateway.mirror.journal.targets import Key, Target, Targets, Values
 from gateway.settings import Settings
+from gateway.upstream.remote import Remotes
 
 # The roots, the objects' places in the body, and the attributes that the body set.
 Applied = tuple[Sequence[object], Mapping[State, str], Mapping[State, Collection[str]]]
@@ -50,7 +51,15 @@ class Accepted:
 class Acceptance:
     """One write on its way into the journal. Nothing here commits."""
 
-    def __init__(self, session: Session, targets: Targets, settings: Settings, origin: Origin):
+    def __init__(
+        self,
+        session: Session,
+        targets: Targets,
+        remotes: Remotes,
+        settings: Settings,
+        origin: Origin,
+    ) -> None:
+        self._remotes = remotes
         self._session = session
         self._targets = targets
         self._settings = settings
@@ -139,20 +148,23 @@ class Acceptance:
         for write in root_writes if self._origin.conditional else ():
             if write and (write in unfinished or differing(write.seen, stored.get(write, {}))):
                 raise ApiError("precondition_failed", "The row has another write on its way.")
-        steps = {
-            write: step
-            for write in writes
-            if (step := row_step(write, stored.get(write, {}), unfinished.get(write, [])))
-        }
+        steps, named = {}, set(root_writes)
+        for write in writes:
+            row, earlier = stored.get(write, {}), unfinished.get(write, [])
+            if step := row_step(write, row, earlier, is_root=write in named):
+                steps[write] = step
         linking = [Step(write, write.seen) for write in self._links.writes(connection, writes)]
-        operations = operations_for([*steps.values(), *linking])
+        every = [*steps.values(), *linking]
+        for step in {(step.write.target, step.write.action): step for step in every}.values():
+            check_supported(step.write, self._remotes)
+        operations = operations_for(every)
         stored_roots = [
             (write.target.name, steps[write].stored_key())
             if write is not None and write in steps
             else self._root(root, key)
             for root, key, write in zip(roots, keys, root_writes, strict=True)
         ]
-        upstreams = {step.write.target.upstream for step in (*steps.values(), *linking)}
+        upstreams = {step.write.target.upstream for step in every}
         change = self._change(stored_roots, operations, upstreams)
         limit = self._settings.limits.pending_changes
         if operations and records.backlog(connection, change.lane) >= limit:
@@ -204,6 +216,11 @@ class Acceptance:
 @contextlib.contextmanager
 def _savepoint(session: Session) -> Iterator[SessionTransaction]:
     """`begin_nested` would flush first, but what the session already holds is part of the write."""
+    connection = session.connection()
+    # Left to itself, SQLite's driver has no transaction yet, and the savepoint would become one:
+    # it would commit when released, and be refused the write lock if another has written.
+    if getattr(connection.connection.dbapi_connection, "in_transaction", None) is False:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
     session._flushing = True
     try:
         savepoint = session.begin_nested()

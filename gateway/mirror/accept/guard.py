@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from sqlalchemy import URL, Connection, Table, TextClause, UpdateBase, event
+from sqlalchemy import URL, Connection, Table, UpdateBase, event
 from sqlalchemy.orm import Session
 
 from gateway.errors import ModelPersistenceError
@@ -43,6 +43,7 @@ def refusal(table: str) -> ModelPersistenceError:
 def watch(connection: Connection) -> None:
     if not event.contains(connection, "before_execute", _check):
         event.listen(connection, "before_execute", _check)
+        event.listen(connection, "before_cursor_execute", _check_sql)
 
 
 def _watch(session: Session, transaction: Any, connection: Connection) -> None:
@@ -52,12 +53,20 @@ def _watch(session: Session, transaction: Any, connection: Connection) -> None:
 
 def _check(connection: Connection, statement: Any, many: Any, one: Any, options: Any) -> None:
     if isinstance(statement, UpdateBase) and isinstance(statement.table, Table):
-        table = statement.table.fullname.lower()
-    elif isinstance(statement, TextClause) and (match := _WRITING_SQL.match(statement.text)):
-        table = re.sub('["`]', "", match[1]).lower()
-    else:
-        return
+        _on_write(connection, statement.table.fullname, statement, many or [one])
+
+
+def _check_sql(
+    connection: Connection, cursor: Any, sql: str, values: Any, context: Any, many: bool
+) -> None:
+    """Text, whether it is given to `text()` or straight to the driver."""
+    if context is not None and context.is_text and (match := _WRITING_SQL.match(sql)):
+        _on_write(connection, re.sub('["`]', "", match[1]), sql, [])
+
+
+def _on_write(connection: Connection, name: str, statement: Any, rows: list[Any]) -> None:
+    table = name.lower()
     if hear := connection.info.get(TRIAL):
-        hear(table, statement, many or [one])
+        hear(table, statement, rows)
     elif any(url == connection.engine.url and table in tables for url, tables in _guarded):
         raise refusal(table)

@@ -3,17 +3,27 @@
 from gateway.errors import ApiError
 from gateway.mirror.accept.planning import Step
 from gateway.mirror.accept.write import Write
-from gateway.mirror.journal.change import Operation
+from gateway.mirror.journal.change import METHODS, Operation
 from gateway.mirror.journal.targets import Values
 from gateway.model.tracking import same
+from gateway.session.dao import implements
+from gateway.upstream.remote import Remotes
 
 
 def says_something(write: Write) -> bool:
-    return _alters(write) or bool(write.restated)
+    return write.action != "update" or bool(write.values or write.restated)
 
 
-def _alters(write: Write) -> bool:
-    return write.action != "update" or bool(write.values)
+def check_supported(write: Write, remotes: Remotes) -> None:
+    if not write.target.upstream:
+        return
+    remote = remotes[(write.target.entity or write.target).cls]
+    is_own = remote.resource.dao is not None
+    if remote.resource.read_only or (
+        is_own and not implements(remote.dao(), METHODS[write.action])
+    ):
+        detail = f"The upstream offers no way to {write.action} such a row."
+        raise _refusal(write, "method_not_allowed", detail)
 
 
 def differing(values: Values, row: Values) -> Values:
@@ -25,21 +35,26 @@ def differing(values: Values, row: Values) -> Values:
     }
 
 
-def row_step(write: Write, stored: Values, unfinished: list[Operation]) -> Step | None:
+def row_step(
+    write: Write, stored: Values, unfinished: list[Operation], *, is_root: bool
+) -> Step | None:
     target, last = write.target, unfinished[-1].action if unfinished else None
     if not says_something(write):
         return None
-    if target.upstream and target.cls.__upstream__.read_only and _alters(write):
-        raise _refusal(write, "method_not_allowed", "The upstream's resource is read-only.")
     if write.action == "create" and last not in (None, "delete"):
         raise _refusal(write, "unique_violation", "A row with this key is already on its way.")
+    coming = {n: value for earlier in unfinished for n, value in (earlier.body or {}).items()}
+    is_moving = any(name in coming for key in target.foreign_keys for name in key.names)
+    if is_moving and write.pointer is None and not is_root:
+        # It was reached through a parent that it is about to leave.
+        detail = "An earlier change is moving a row that this would delete or unlink: wait for it."
+        raise _refusal(write, "conflict", detail)
     if write.action != "update":
         return Step(write, stored)
     if last == "delete":
         raise _refusal(write, "conflict", "The row is about to be deleted by an earlier change.")
     if target.upstream and not write.values.keys().isdisjoint(target.key):
         raise _refusal(write, "invalid_body", "The key of a mirrored row cannot be changed.")
-    coming = {n: value for earlier in unfinished for n, value in (earlier.body or {}).items()}
     write.values |= {name: value for name, value in write.restated.items() if name in coming}
     write.values |= differing(write.restated, stored)
     packed = target.encode({n: value for n, value in write.values.items() if n in coming})

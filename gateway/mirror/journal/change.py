@@ -15,6 +15,7 @@ from gateway.mirror.journal.targets import Key, Target, Targets, Values
 Action = Literal["create", "update", "delete"]
 Status = Literal["pending", "done", "failed", "unknown", "skipped", "discarded"]
 
+METHODS = {"create": "add", "update": "update", "delete": "remove"}  # of a DAO
 CHANGE_STATUSES = ("pending", "done", "failed", "unknown")
 OPEN = ("pending", "unknown")
 _FIXED = ("position", "action", "target")

@@ -13,8 +13,9 @@ from sqlalchemy.orm import Mapper
 from gateway.errors import ModelPersistenceError
 from gateway.mirror.journal import codec
 from gateway.model.references import ForeignKey
-from gateway.upstream.shape import Key, key_text
+from gateway.upstream.shape import key_text
 
+Key = tuple[Any, ...]
 Values = dict[str, Any]
 _Pairs = tuple[tuple[Any, Any], ...]  # of a column referred to, and the one that refers to it
 _KEYS_A_STATEMENT = 500
@@ -126,7 +127,7 @@ class Targets:
     """The served classes and all that are declared beside them."""
 
     def __init__(self, classes: Iterable[type]) -> None:
-        registries = {inspect(cls, raiseerr=True).registry for cls in classes}
+        registries: set[Any] = {inspect(cls, raiseerr=True).registry for cls in classes}
         for registry in registries:
             registry.configure(cascade=True)
         mappers = sorted(

@@ -12,20 +12,18 @@ import aiohttp
 from sqlalchemy import Connection
 
 from gateway.errors import ApiError, UpstreamError
-from gateway.mirror.journal.change import Operation
+from gateway.mirror.journal.change import METHODS, Operation
 from gateway.mirror.journal.targets import Target, Targets, Values
 from gateway.mirror.push.recorder import Interruption
 from gateway.mirror.push.station import Station
 from gateway.model.references import layout_of, names_of
 from gateway.model.tracking import mark_modified, same
 from gateway.session import Session
-from gateway.session.dao import implements
 from gateway.upstream.call import Call, current_call
 from gateway.upstream.shape import Row
 
 log = logging.getLogger("gateway.push")
 
-_METHODS = {"create": "add", "update": "update", "delete": "remove"}
 _NEVER_CONNECTED = (ConnectionRefusedError, aiohttp.ClientConnectorError)
 # A hand-written DAO may make several requests, each within the upstream's timeout.
 _TIMEOUTS_FOR_A_DAO = 3
@@ -50,9 +48,7 @@ class Delivery:
     async def attempt(self, values: Values, stored: Row) -> Row:
         """Send `values` for a row that the mirror has as `stored`, and give the confirmed row."""
         operation, remote = self._operation, self._remote
-        dao, method = self._station.dao(self._target.cls), _METHODS[operation.action]
-        if not implements(dao, method):
-            raise ApiError("method_not_allowed", f"The upstream's DAO has no {method} method.")
+        dao, method = self._station.dao(self._target.cls), METHODS[operation.action]
         call = Call(operation.idempotency_key, values, stored.values or None, stored.etag)
         call.before_send = self._before_send
         token = current_call.set(call)

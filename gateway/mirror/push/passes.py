@@ -54,7 +54,9 @@ class Pass:
     @classmethod
     def load(cls, connection: Connection, station: Station, change_id: str) -> "Pass | None":
         change = records.get(connection, change_id, changes.c.holder == station.holder)
-        return change and cls(station, change, claims.waiting_their_turn(connection, change_id))
+        if change is None:
+            return None
+        return cls(station, change, claims.waiting_their_turn(connection, change_id))
 
     async def run(self) -> None:
         change = self.change

@@ -121,7 +121,8 @@ class Worker:
                     await self._nudge.wait()
 
     async def _take_what_is_due(self) -> None:
-        station, wanted = self.station, {}
+        station = self.station
+        wanted: dict[str, str] = {}
         if awaited := list(self._waiters.keys() - self._passes.keys()):
             for change in await station.read(_finished, awaited):
                 self._tell(change.id, change)

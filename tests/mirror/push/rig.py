@@ -82,10 +82,10 @@ class Rig(Upstreams):
             upstream.requests.clear()
             upstream.handler = None
 
-    def query(self, sql):
+    def query(self, sql, **values):
         engine = sa.create_engine(self.url, poolclass=sa.NullPool)
         with engine.begin() as connection:
-            result = connection.execute(sa.text(sql))
+            result = connection.execute(sa.text(sql), values)
             return result.all() if result.returns_rows else None
 
     def journal_text(self):

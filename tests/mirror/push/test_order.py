@@ -147,3 +147,15 @@ def test_adding_a_link_leaves_those_on_their_way_alone(rig):
     rig.app.post_json(f"/fitter@{key}/skills", {"name": "turn"}, status=201)
     assert finish(rig, gate, first) == ["done"]
     assert len(rig.row("fitter", key, ":*skills")["skills"]) == 2
+
+
+def test_a_row_that_is_moving_is_not_deleted_with_its_old_parent(rig):
+    old, new = rig.supplier("bolt"), rig.supplier()
+    key = old["parts"][0]["id"]
+    gate = held(rig, "PATCH", f"/parts/{key}")
+    moving = rig.later("PATCH", f"/part@{key}", {"supplier_id": new["id"]})
+    rig.app.delete(f"/supplier@{old['id']}", status=409)
+    rig.app.patch_json(f"/supplier@{old['id']}", {"parts": []}, status=409)
+    assert finish(rig, gate, moving) == ["done"]
+    rig.app.delete(f"/supplier@{old['id']}", status=204)
+    assert rig.depot.rows["parts"][key]["supplierId"] == new["id"]
