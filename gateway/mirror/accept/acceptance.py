@@ -145,12 +145,12 @@ class Acceptance:
         unfinished = self._open_on(writes)
         stored = self._stored(write for write in writes if write.action != "create")
         root_writes = [self._trial.writes.get(root) for root in roots]
-        for write in root_writes if self._origin.conditional else ():
-            if write and (write in unfinished or differing(write.seen, stored.get(write, {}))):
-                raise ApiError("precondition_failed", "The row has another write on its way.")
         steps, named = {}, set(root_writes)
         for write in writes:
             row, earlier = stored.get(write, {}), unfinished.get(write, [])
+            is_checked = self._origin.conditional and (write in named or says_something(write))
+            if is_checked and (earlier or differing(write.seen, row)):
+                raise ApiError("precondition_failed", "A row has another write on its way.")
             if step := row_step(write, row, earlier, is_root=write in named):
                 steps[write] = step
         linking = [Step(write, write.seen) for write in self._links.writes(connection, writes)]

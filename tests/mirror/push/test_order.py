@@ -139,6 +139,16 @@ def test_if_match_fails_while_another_write_is_on_its_way(rig):
     rig.app.patch_json(path, {"name": "Cedar"}, headers=seen, status=412)
 
 
+def test_if_match_also_covers_the_nested_rows_that_are_written(rig):
+    supplier = rig.supplier("bolt")
+    path, key = f"/supplier@{supplier['id']}:*parts", supplier["parts"][0]["id"]
+    seen = {"If-Match": rig.app.get(path).headers["ETag"]}
+    gate = held(rig, "PATCH", f"/parts/{key}")
+    first = rig.later("PATCH", f"/part@{key}", {"name": "nut"})
+    rig.app.patch_json(path, {"parts": [{"id": key, "name": "pin"}]}, headers=seen, status=412)
+    assert finish(rig, gate, first) == ["done"]
+
+
 def test_adding_a_link_leaves_those_on_their_way_alone(rig):
     key, skill = rig.create("fitter", {"name": "one"})["id"], rig.create("skill", {"name": "weld"})
     gate = held(rig, "POST", "/badges")

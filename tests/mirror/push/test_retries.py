@@ -166,3 +166,15 @@ def test_an_oversized_answer_is_never_a_reason_to_create_again(url):
         rig.depot.script("POST", "/skills", Answer(201, {"id": 1, "name": "x" * 2000}))
         change = rig.app.post_json("/skill", {"name": "weld"}, status=202).json
         assert (change["status"], len(written(rig.depot))) == ("unknown", 1)
+
+
+def test_a_bulk_write_that_is_held_back_leaves_nothing_in_doubt(url):
+    with rigged(url, upstream__depot__concurrency=1) as rig:
+        gate = Gate(Answer(429, None, {"Retry-After": "0.2"}))
+        rig.depot.script("POST", "/skills", gate)
+        location = rig.later("POST", "/skill", [{"name": "weld"}] * 20)
+        gate.reached()
+        wait_until(lambda: len(rig.query("SELECT 1 FROM gateway_operation WHERE in_doubt")) == 2)
+        gate.open()
+        assert rig.outcome(location)["status"] == "done"
+        assert len(rig.depot.rows["skills"]) == 20
