@@ -39,7 +39,7 @@ class State:
     def close(self) -> None:
         """Let the mirror finish what it is sending, then close the connections."""
         if self.mirror is not None:
-            self.mirror.stop()
+            self.mirror.close()
         for engine in self.owned_engines:
             engine.dispose()
 
