@@ -14,8 +14,10 @@ from gateway.model.field import ContainerField, Field
 from gateway.model.inheritance import (
     Excluded,
     Lineage,
+    body_of,
     excluded_names,
     fields_of,
+    is_bare,
     lineage_of,
     mapped_parent,
     members_of,
@@ -95,7 +97,7 @@ class _Declaration:
         if self.lineage is Lineage.SINGLE or "__table__" in vars(cls):
             self.namespace.make_room(cls, None)
             return
-        name = meta.tablename or (cls.__tablename__ if named else f"{cls.__name__.lower()}s")
+        name = meta.tablename or (cls.__tablename__ if named else self.namespace.default_table(cls))
         if meta.tablename or not named:
             _put(cls, "__tablename__", name)
         if arguments := constraints.inherited_table_args(cls, name):
@@ -161,18 +163,23 @@ class _Declaration:
 
     def _arrange_mapper(self) -> None:
         cls = self.cls
-        given = vars(cls).get("__mapper_args__", self.members.get("__mapper_args__"))
-        is_own = "__mapper_args__" in vars(cls)
-        if isinstance(given, dict) and (is_own or self.parent is None):
+        above = self.parent.__mro__ if self.shares_rows else ()
+        unmapped = (
+            body_of(b) for b in cls.__mro__ if "__mapper__" not in vars(b) and b not in above
+        )
+        given: Any = next(
+            (body["__mapper_args__"] for body in unmapped if "__mapper_args__" in body), {}
+        )
+        if self.lineage is Lineage.COPY and not isinstance(given, dict):
+            given = given.fget(cls)
+        standalone = self.lineage is Lineage.COPY and not given.get("concrete")
+        if isinstance(given, dict) and (given or standalone):
             names = {id(value): name for name, value in self.members.items()}
             arguments = {
                 option: vars(cls)[names[id(value)]] if isinstance(value, Field) else value
                 for option, value in given.items()
             }
-            _put(cls, "__mapper_args__", arguments)
-        standalone = self.lineage is Lineage.COPY and not is_own
-        if standalone:
-            _put(cls, "__mapper_args__", {"concrete": True})
+            _put(cls, "__mapper_args__", arguments | ({"concrete": True} if standalone else {}))
         _put(cls, "__mapper_cls__", staticmethod(partial(self._make_mapper, standalone)))
 
     def _make_mapper(self, standalone: bool, cls: type, table: Any, **arguments: Any) -> Any:
@@ -221,6 +228,8 @@ class _Declaration:
         meta.model_fields.update(columns.visible(plain) | cls.__fields__)
         _put(cls, "__checks__", checks_for(cls, self.members))
         self.namespace.add(cls)
+        if self.parent and meta.stored and is_bare(self.parent):
+            self.namespace.retire(self.parent, "template")
         for field in self.relations:
             if target := self.namespace.sure_target(field):
                 self._link(field, target)

@@ -54,6 +54,12 @@ def names_table(cls: type[Any]) -> bool:
     return False
 
 
+def is_bare(cls: type[Any]) -> bool:
+    """Whether it is like `class Base(BaseModel): pass`, which is meant as a declarative base."""
+    columns = cls.Meta.table.c
+    return not (cls.Meta.stored or cls.__fields__) and all("surrogate" in c.info for c in columns)
+
+
 def lineage_of(cls: type[Any]) -> Lineage:
     parent, body = mapped_parent(cls), vars(cls)
     if parent is None:
@@ -61,7 +67,10 @@ def lineage_of(cls: type[Any]) -> Lineage:
     arguments = body.get("__mapper_args__")
     if body.get("__generated__") or (isinstance(arguments, dict) and arguments.get("concrete")):
         return Lineage.COPY
-    polymorphic = arguments is not None or parent.__mapper__.polymorphic_on is not None
+    polymorphic = arguments is not None and parent.Meta.stored
+    polymorphic = polymorphic or parent.__mapper__.polymorphic_on is not None
+    if is_bare(parent):
+        return Lineage.COPY
     if polymorphic or any(map(_is_joining_key, body.values())):
         return Lineage.JOINED if names_table(cls) else Lineage.SINGLE
     if not parent.Meta.stored:

@@ -85,10 +85,12 @@ def _one(field: Field[Any], target: type[Any]) -> Sides:
         add_foreign_key(columns, referred, ondelete=field.ondelete, use_alter=circular)
     if field.unique and len(columns) > 1:
         table.append_constraint(UniqueConstraint(*columns, name=_unique_name(table, field.key)))
+    # Filled in after the inserts, a nullable key lets rows form a circle and go in one batch.
+    late = circular or (table is referred[0].table and not hasattr(target, "__upstream__"))
     common = {
         "primaryjoin": joining(referred, columns),
         "foreign_keys": columns,
-        "post_update": circular and all(column.nullable for column in columns),
+        "post_update": late and all(column.nullable for column in columns),
     }
     reverse = {"remote_side": columns, "order_by": _key_of(field.owner)}
     if field.ondelete == "CASCADE":

@@ -52,15 +52,32 @@ class Namespace:
                     f"{cls.__name__} and {other.__name__} both have the alias {_alias(cls)!r}"
                 )
         earlier = {self._by_name.pop((cls.__module__, cls.__name__), None)}
-        schema = self.metadata.schema
-        table = self.metadata.tables.get(f"{schema}.{table_name}" if schema else table_name or "")
-        rival = None if table is None else self._by_table.get(table)
-        if table is not None and rival and _is_again(cls, rival, self.shared):
-            self.metadata.remove(table)
-            rival.__unserved__ = "superseded"
-            earlier.add(rival)
+        rival = self._holder(table_name) if table_name else None
+        if rival and self._gives_way(rival, cls):
+            self.retire(rival, "superseded")
+            earlier.add(rival if rival.__name__ == cls.__name__ else None)
+        elif rival and not hasattr(cls, "__table_args__"):  # a schema there may tell them apart
+            raise ModelDefinitionError(
+                f"{cls.__name__} and {rival.__name__} both have the table {table_name!r}"
+            )
         for old in filter(None, earlier):
             self.forget_name(old)
+
+    def default_table(self, cls: type[Any]) -> str:
+        """A model that is not stored takes any name that is free, since it does not care."""
+        name = f"{cls.__name__.lower()}s"
+        while not cls.Meta.stored and (rival := self._holder(name)):
+            if self._gives_way(rival, cls):
+                break
+            name += "_"
+        return name
+
+    def retire(self, cls: type[Any], why: str) -> None:
+        """Keep a class's table from being created or served. The class itself goes on working."""
+        cls.__unserved__ = why
+        table = cls.Meta.table
+        if table.metadata.tables.get(table.key) is table:
+            table.metadata.remove(table)
 
     def forget_name(self, cls: type) -> None:
         """Take a class out of the table in which SQLAlchemy looks up `relationship("Name")`."""
@@ -120,6 +137,19 @@ class Namespace:
             + suggestion(field.refers_to, self._by_alias)
         )
 
+    def _holder(self, table_name: str) -> type[Any] | None:
+        schema = self.metadata.schema
+        table = self.metadata.tables.get(f"{schema}.{table_name}" if schema else table_name)
+        return None if table is None else self._by_table.get(table)
+
+    def _gives_way(self, old: type[Any], cls: type[Any]) -> bool:
+        """Whether `cls` takes over the table name of an earlier class."""
+        if "__generated__" in vars(old) and "__generated__" in vars(cls):
+            return True  # a link table, whose owner has been declared again
+        if cls.__name__ != old.__name__:
+            return bool(cls.Meta.stored and not old.Meta.stored)
+        return self.shared or cls.__module__ == old.__module__
+
     def _is_near(self, cls: type, other: type) -> bool:
         return not self.shared or _scope(cls) == _scope(other)
 
@@ -139,12 +169,6 @@ def require_linked(cls: type[Any]) -> None:
             namespace.settle()
             if field.target is None:
                 raise namespace.unknown_alias(field)
-
-
-def _is_again(cls: type, old: type, shared: bool) -> bool:
-    if cls.__module__ == old.__module__ and vars(cls).get("__generated__"):
-        return True  # a link table, whose owner has been declared again
-    return cls.__name__ == old.__name__ and (shared or cls.__module__ == old.__module__)
 
 
 def _alias(cls: type[Any]) -> str:

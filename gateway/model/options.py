@@ -37,7 +37,9 @@ _OPTIONS = {"metadata", *(name for name in vars(ModelMeta) if not name.startswit
 
 def resolve_meta(cls: type[Any]) -> type[ModelMeta]:
     metas = [getattr(base, "Meta", object) for base in cls.__bases__]
-    parents = tuple(dict.fromkeys(meta for meta in metas if issubclass(meta, ModelMeta)))
+    parents: tuple[Any, ...] = tuple(
+        dict.fromkeys(meta for meta in metas if issubclass(meta, ModelMeta))
+    )
     own: dict[str, Any] = {}
     for meta in reversed(metas):  # those of plain mixins
         own |= _declared_in(meta)

@@ -2,7 +2,7 @@
 
 import random
 import string
-from typing import Annotated, Any, Optional
+from typing import Annotated, Any, Optional, Union
 
 import pydantic
 from sqlalchemy.orm import ColumnProperty
@@ -81,6 +81,8 @@ def _column(cls: type[Any], name: str, prop: ColumnProperty[Any]) -> Definition:
 def _annotation(field: Field[Any]) -> Any:
     if not field.type_check:
         return Any
+    if isinstance(field.type_, tuple):  # as `isinstance` takes several classes
+        return Union[field.type_]  # noqa: UP007
     if not isinstance(field, ContainerField) or field.type_ not in (list, tuple, set, frozenset):
         return field.type_
     return field.type_[(field.sub_type, ...) if field.type_ is tuple else field.sub_type]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from gateway.errors import ModelDefinitionError
 from gateway.model.field import Field
+from gateway.model.namespace import namespace_of
 
 
 class Link(NamedTuple):
@@ -26,9 +27,7 @@ def through_for(field: Field[Any], target: type) -> type[Any]:
         raise ModelDefinitionError(f"{field}: through takes a subclass of BaseModel")
     if field.inherited or given.Meta.abstract:
         if not given.Meta.abstract and "__links__" not in vars(given):
-            given.__unserved__ = "template"
-            if given.Meta.metadata.tables.get(given.__table__.key) is given.__table__:
-                given.Meta.metadata.remove(given.__table__)
+            namespace_of(given.Meta.metadata).retire(given, "template")
         stem = given.Meta.tablename or f"{given.__name__.lower()}s"
         name = f"{given.__name__}{owner.__name__}"
         return _generate("clone", name, given, f"{stem}_{table_name}", owner)

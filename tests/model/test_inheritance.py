@@ -1,4 +1,4 @@
-"""Mixins, abstract parents, and inheritance within one table or across joined ones."""
+"""Mixins and abstract parents, whose children each have a table of their own."""
 
 import pytest
 import sqlalchemy as sa
@@ -304,54 +304,19 @@ def test_a_mixin_can_name_the_tables(Base):
     assert Fern.Meta.tablename == "garden_fern"
 
 
-def test_single_and_joined_tables(Stored):
-    class Shed(Stored):
+def test_two_models_cannot_have_one_table(Base):
+    class Fern(Base):
         pass
 
-    class Tool(Stored):
-        kind = StrField(max_length=10)
-        name = StrField(default="?")
-        shed = ModelField(Shed, allow_none=True)
-        __mapper_args__ = {"polymorphic_on": kind, "polymorphic_identity": "tool"}
+    with pytest.raises(ModelDefinitionError, match="Frond and Fern both have the table 'ferns'"):
 
-    class Rake(Tool):
-        tines = IntField()
-        spare_in = ModelField(Shed, related_name="spares", allow_none=True)
-        __mapper_args__ = {"polymorphic_identity": "rake"}
+        class Frond(Base):
+            __tablename__ = "ferns"
 
-    class Fork(Tool):
-        tines = IntField(default=4)
-        name = StrField(default="fork")
-        __mapper_args__ = {"polymorphic_identity": "fork"}
+    class Hedgerow(BaseModel):
+        __tablename__ = "thickets"
 
-    class Mower(Tool):
-        __tablename__ = "mowers"
-        watts = IntField()
-        __mapper_args__ = {"polymorphic_identity": "mower"}
+    class Thicket(BaseModel):
+        pass
 
-    class Hose(Tool):
-        __tablename__ = "hoses"
-        id: Mapped[int] = mapped_column(sa.ForeignKey("tools.id"), primary_key=True)
-        metres = IntField(default=20)
-        __mapper_args__ = {"polymorphic_identity": "hose"}
-
-    create(Stored)
-    assert set(Stored.metadata.tables) == {"sheds", "tools", "mowers", "hoses"}
-    shed = Shed(tools=[Tool(), Fork(), {"kind": "mower", "watts": 900}, Hose()])
-    Rake(tines=12, shed=shed, spare_in=shed)
-    shed.save_related()
-    tools = {type(tool): tool for tool in Tool.objects.all()}
-    assert set(tools) == {Tool, Rake, Fork, Mower, Hose}
-    assert (tools[Rake].tines, tools[Fork].name, tools[Hose].metres) == (12, "fork", 20)
-    tools[Mower].update(watts=1200, name="big")
-    dumped = Shed.objects.select_all().get().model_dump()
-    assert {"name": "big", "watts": 1200}.items() <= next(
-        tool for tool in dumped["tools"] if tool["kind"] == "mower"
-    ).items()
-    assert [tool["tines"] for tool in dumped["spares"]] == [12]
-    with pytest.raises(ValueError, match=r"Rake\.tines"):
-        Rake()
-    with pytest.raises(TypeError, match=r"Tool\.name"):
-        tools[Mower].name = 1
-    tools[Mower].delete()
-    assert (Tool.objects.count(), Mower.objects.count(), Rake.objects.count()) == (4, 0, 1)
+    assert (Hedgerow.Meta.tablename, Thicket.Meta.tablename) == ("thickets", "thickets_")

@@ -240,6 +240,10 @@ def test_keys_and_cycles_become_tables_that_work(database_url):
         "brass",
     )
     assert stored.leader.teacher_id == band.leader.teacher.id
+    stored.leader.teacher.update(teacher=stored.leader)
+    duo = Player(band=band, teacher=Player(band=band))
+    duo.teacher.teacher = duo
+    assert duo.save().load_all().teacher.teacher.id == duo.id
     Seat.objects.get(band="brass", number=4).delete()
     assert Ticket.objects.count() == 0
     Base.metadata.drop_all(Base.Meta.database)
