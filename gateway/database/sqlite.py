@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import tempfile
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any, Self
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, event
@@ -72,10 +72,23 @@ def locate(url: URL, *, create: bool) -> URL:
             raise ConfigError(f"sqlalchemy.url names a file in {path.parent}: create that folder")
         try:
             with contextlib.closing(sqlite3.connect(path, timeout=_BUSY_SECONDS)) as connection:
-                connection.execute("PRAGMA journal_mode = WAL")
+                _switch_to_wal(connection)
         except sqlite3.Error as error:
             raise ConfigError(f"sqlalchemy.url: cannot create {path}: {error}") from None
     return url.set(database=str(path))
+
+
+def _switch_to_wal(connection: sqlite3.Connection) -> None:
+    """Another process may be creating the file too, and this lock ignores the busy timeout."""
+    deadline = monotonic() + _BUSY_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or monotonic() > deadline:
+                raise
+        sleep(0.01)
 
 
 def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
