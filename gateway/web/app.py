@@ -50,7 +50,7 @@ def main(global_config: Mapping[str, Any] | None = None, **settings: Any) -> Rou
     state = state_in(router.registry)
     if script == "pserve" and not Ini(global_config["__file__"]).parser.has_section("loggers"):
         request_log.log_to_standard_error(state.settings.log)
-    request_log.show_requests()
+    request_log.show_requests(state.settings.log)
     if "__file__" in global_config:
         _drain_on_sigterm(state)
     return router

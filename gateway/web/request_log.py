@@ -43,8 +43,8 @@ def write(style: str, environ: dict[str, Any], status: int, size: int, seconds: 
             f'{_escaped(client)} {_escaped(user or "-")} "{_escaped(method)} {target}" '
             f"{status} {size} {seconds * 1000:.1f}ms {request_id}"
         )
-    handlers = log.handlers or _PARENT.handlers or logging.root.handlers
-    if handlers == logging.root.handlers == [_STANDARD_ERROR] and not log.filters:
+    handlers = log.handlers + _PARENT.handlers + logging.root.handlers
+    if handlers == [_STANDARD_ERROR] and log.propagate and not log.filters:
         _STANDARD_ERROR.write_request(line)
     else:
         # Not `log.info`, which would walk the stack on every request to find this line.
@@ -58,12 +58,13 @@ def log_to_standard_error(style: str) -> None:
     _PARENT.setLevel(logging.INFO)
 
 
-def show_requests() -> None:
+def show_requests(style: str) -> None:
     """The lines appear even where nobody has set logging up, as under gunicorn or granian."""
     if log.level == _PARENT.level == logging.NOTSET:
         log.setLevel(logging.INFO)
     if not log.hasHandlers():
-        log.addHandler(logging.StreamHandler())
+        _STANDARD_ERROR.is_json = style == "json"
+        log.addHandler(_STANDARD_ERROR)
 
 
 class _StandardError(logging.StreamHandler):  # type: ignore[type-arg]

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 import signal
 import socket
@@ -62,7 +63,9 @@ def test_a_file_is_served_read_only_and_stays_byte_for_byte(file):
         assert server.get("/bird@1").json["bird"]["name"] == "wren"
         assert server.request("POST", "/bird", {"name": "owl"}).status == 405
         assert server.request("DELETE", "/bird@1").status == 405
-        assert f"Serving on {server.url}" in server.log.read_text()
+        announcement, first, *_ = server.log.read_text().splitlines()
+        assert announcement == f"Serving on {server.url}"
+        assert re.match(r'20\S+Z INFO gateway.access 127.0.0.1 - "GET /bird@1" 200 ', first)
 
         # What waitress refuses by itself is a problem document too.
         too_large = server.request("POST", "/bird", headers={"Content-Length": str(2**40)})
@@ -102,12 +105,15 @@ def test_an_ini_from_windows_is_served_and_sigterm_lets_a_request_finish(file, t
         "sqlalchemy.url": "sqlite:///%(here)s/é.sqlite",
         "gateway.auth": "none",
         "gateway.log": "json",
+        "gateway.read_only": "true",
+        "gateway.trusted_proxies": "127.0.0.1",
         "pyramid.includes": "slow_view",
     }
     ini = write_ini(tmp_path / "app.ini", settings)
     ini.write_text(ini.read_text(), "utf-16", newline="\r\n")
-    with serving(ini, cwd=tmp_path) as server, ThreadPoolExecutor(1) as thread:
-        assert server.get("/bird").json["total"] == 1
+    with serving(ini, "--write", cwd=tmp_path) as server, ThreadPoolExecutor(1) as thread:
+        created = server.request("POST", "/bird", {}, {"X-Forwarded-Prefix": "/v1"})
+        assert created.headers["Location"] == "/v1/bird@2"
         running = thread.submit(server.get, "/_slow")
         wait_until((tmp_path / "begun").exists)
         server.process.send_signal(signal.SIGTERM)
@@ -116,7 +122,7 @@ def test_an_ini_from_windows_is_served_and_sigterm_lets_a_request_finish(file, t
         assert running.result().json == "whole"
         assert server.process.wait(30) == 0
         _, *lines = server.log.read_text().splitlines()
-    assert [json.loads(line)["path"] for line in lines] == ["/bird", "/_slow"]
+    assert [json.loads(line)["path"] for line in lines] == ["/v1/bird", "/_slow"]
 
 
 def is_listening(server):

@@ -79,6 +79,12 @@ def test_a_remembered_token_still_expires(app):
     app.get("/shelf", headers=headers, status=401)
 
 
+def test_leeway_allows_for_a_clock_that_is_off():
+    with make_app("sqlite://", MODELS, auth="jwt", jwt__leeway=600) as app:
+        app.get("/shelf", headers=token("ann", exp=time.time() - 60), status=200)
+        app.get("/shelf", headers=token("ann", exp=time.time() - 900), status=401)
+
+
 def test_roles_decide_where_a_policy_names_them(app):
     app.post_json("/notice", {"text": "a"}, status=401)
     app.post_json("/notice", {"text": "a"}, headers=token("ann", ["keep"]), status=403)

@@ -133,6 +133,13 @@ def test_forwarded_headers_count_only_from_a_trusted_proxy(public, caplog, peer,
     assert entry["request_id"] == created.headers["X-Request-ID"]
 
 
+def test_gzip_and_the_log_can_be_turned_off(caplog):
+    with make_app("sqlite://", MODELS, gzip=False, log="off") as app:
+        request = webob.Request.blank("/_openapi.json", headers={"Accept-Encoding": "gzip"})
+        assert "paths" in request.get_response(app.app).json
+    assert lines(caplog) == []
+
+
 def test_metrics_count_requests():
     with make_app("sqlite://", MODELS) as app:
         for path in ("/shelf", "/shelf", "/absent"):

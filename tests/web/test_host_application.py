@@ -142,6 +142,20 @@ def test_jwt_guards_the_api_and_the_hosts_views_that_ask_for_it(host):
     assert app.get("/private", headers=token("ann", team="red")).text == "red"
 
 
+def test_with_jwt_an_acl_names_users_and_roles(host):
+    class Desk(Root):
+        __acl__ = [(Allow, "user:ann", "see"), (Allow, "role:clerk", "see")]
+
+    def desk(config):
+        config.add_route("desk", "/desk", factory=Desk)
+        config.add_view(lambda request: Response(), route_name="desk", permission="see")
+
+    app = host(MODELS | JWT, desk)
+    callers = [token("ann"), token("bob", ["clerk"]), token("role:clerk"), {}]
+    statuses = [app.get("/desk", headers=each, status="*").status_code for each in callers]
+    assert statuses == [200, 200, 403, 403]
+
+
 def test_an_api_is_never_open_by_accident(host):
     with pytest.raises(ConfigurationError, match=r"gateway\.auth is not set"):
         host(MODELS)

@@ -23,6 +23,12 @@ class Request(NamedTuple):
 def along_every_relation(user):
     """Chance alone would often miss a fault that only one relation shows."""
     (mine, also_mine, _), (theirs, also_theirs, _) = KEYS_OF[user], KEYS_OF[OTHER[user]]
+    for url in ("/", "/_openapi.json", "/vault7", "/vault9", "/task:!bug(+cost7)"):
+        yield Request(user, "GET", url)
+    for column in ("cost7", "cost9"):
+        for url in ("/project:+{}", "/project?{}_gt=a", "/task?order=project.{}"):
+            yield Request(user, "GET", url.format(column))
+        yield Request(user, "PATCH", f"/project@{mine}", json.dumps({column: "written"}))
     for name in models.EXPOSED.split():
         for key in (also_mine, theirs):
             yield Request(user, "DELETE", row_url(name, key))
@@ -60,8 +66,6 @@ class Requests:
         self.fleeting = FLEETING_KEY_OF[OTHER[user]]
 
     def read(self):
-        if self.chance(0.02):
-            return Request(self.user, "GET", self.pick(["/", "/_openapi.json"]))
         single = self.chance(0.35)
         url, mapper = self.route(single, self.pick([1, 1, 1, 2, 2, 3]))
         if not single and self.chance(0.15):
