@@ -30,7 +30,7 @@ def includeme(config: Configurator) -> None:
         route = f"gateway.{name}"
         config.add_route(route, f"/_{name}{{slash:/?}}")
         config.add_view(view, route_name=route, request_method="GET", permission=permission)
-        config.add_view(_only_get, route_name=route, permission=NO_PERMISSION_REQUIRED)
+        config.add_view(only_get, route_name=route, permission=NO_PERMISSION_REQUIRED)
 
 
 def health(request: Any) -> Response:
@@ -132,7 +132,7 @@ def _visible(request: Any, freshness: list[Any]) -> list[Any]:
     return [each for each in freshness if each.resource in readable]
 
 
-def _only_get(request: Any) -> Response:
+def only_get(request: Any) -> Response:
     allowed = {"Allow": "GET, HEAD, OPTIONS"}
     if request.method == "OPTIONS":
         return Response(status=204, headerlist=[*allowed.items()])

@@ -9,7 +9,7 @@ from pyramid.response import Response
 from pyramid.security import NO_PERMISSION_REQUIRED
 
 from gateway.web.frontend import assets, documents
-from gateway.web.health import _only_get as only_get
+from gateway.web.health import only_get
 from gateway.web.state import state_in
 
 
