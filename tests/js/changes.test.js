@@ -43,6 +43,11 @@ test("a write can be awaited later, also through a lost connection", async () =>
   assert.equal((await trees.at(...keys[0]).get()).name, "Greengage");
 });
 
+test("a write that is repeated with its key happens once", async () => {
+  const save = () => hasty().trees.save({ name: "Mirabelle" }, { idempotencyKey: "one plum" });
+  assert.deepEqual(await save(), await save());
+});
+
 test("a late refusal is thrown as a prompt one is", async () => {
   const prompt = new gateway.Client(API, { token: TOKEN }).from("tree");
   for (const trees of [prompt, hasty().trees]) {

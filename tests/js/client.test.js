@@ -71,6 +71,11 @@ test("any text is a name", async () => {
   assert.equal((await api.from("tool").as("hose").at(1).get()).metres, 25);
 });
 
+test("a URL holds the profile, then the hints, then the query", () => {
+  const options = { profile: "brief", include: { bed: true }, hints: "-photo", count: false };
+  assert.equal(plants.url(options), `${API}/plant:brief:*bed,-photo?count=false`);
+});
+
 test("lists are filtered, ordered and walked page by page", async () => {
   const query = { filter: { name_like: "seedling", id_ge: 105 }, order: "name desc", pageSize: 25 };
   const sizes = [];
