@@ -15,7 +15,7 @@ def main(arguments=()):
     parser = argparse.ArgumentParser(prog="python -m benchmarks.faults", description=__doc__)
     parser.add_argument("--writes", type=int, default=10_000)
     parser.add_argument("--kills", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1, help="an even one also gives ETags")
     parser.add_argument("--database", choices=PROCESSES, help="only this one (default: both)")
     options = parser.parse_args(arguments)
     report = Report()
@@ -28,6 +28,7 @@ def main(arguments=()):
                 writes=options.writes,
                 kills=options.kills,
                 seed=options.seed,
+                etags=options.seed % 2 == 0,
                 rate=0.05,
                 interval=5,
             )

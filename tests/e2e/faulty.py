@@ -17,7 +17,11 @@ _BEFORE = {
     "hang": DROP,
 }
 _AFTER = {"lost answer": DROP, "502 once applied": Answer(502), "hang once applied": DROP}
-_WEIGHTS = {**dict.fromkeys(_BEFORE | _AFTER, 3), "hang": 1, "hang once applied": 1}
+_WEIGHTS = dict.fromkeys(_BEFORE | _AFTER, 2) | {
+    "lost answer": 8,
+    "hang": 1,
+    "hang once applied": 1,
+}
 
 
 class Faulty:
@@ -25,6 +29,7 @@ class Faulty:
         self.rate = rate
         self.lists = True
         self.faults = Counter()
+        self.unanswered = set()  # the kinds of request that were applied, and not answered
         self.created = Counter()  # by each row's first text
         self.updates = defaultdict(list)  # by path, the bodies in the order applied
         self._upstream = upstream
@@ -55,6 +60,8 @@ class Faulty:
                 return None
             (fault,) = dice.choices(list(_WEIGHTS), _WEIGHTS.values())
             self.faults[fault] += 1
+            if fault in _AFTER:
+                self.unanswered.add(f"{request.method} {request.path.split('/')[1]}")
             return fault
 
     def _apply(self, request):

@@ -34,6 +34,7 @@ class Result:
     accepted: int = 0
     settled_by_hand: int = 0
     faults: Counter = field(default_factory=Counter)
+    unanswered: set = field(default_factory=set)
 
 
 class Fleet:
@@ -90,12 +91,14 @@ class Client:
         self._fleet = fleet
         self._name = name
         self._result = result
-        self._dice = random.Random(name)
+        self._dice = random.Random()
         self._rows = []
 
     def run(self, writes):
         for number in range(writes):
-            mark, throw = f"{self._name}-{number}", self._dice.random()
+            mark = f"{self._name}-{number}"
+            self._dice.seed(mark)  # so that a 202 in place of a 201 changes no later create
+            throw = self._dice.random()
             if throw < 0.45 or not self._rows:
                 self._create(mark)
             elif throw < 0.92:
@@ -135,10 +138,10 @@ class Client:
         return reply
 
 
-def run(url, *, processes, writes, kills, seed, rate=0.15, interval=1):
+def run(url, *, processes, writes, kills, seed, etags, rate, interval=1):
     result = Result()
     with contextlib.ExitStack() as stack:
-        both = stack.enter_context(upstreams(etags=True))
+        both = stack.enter_context(upstreams(etags=etags))
         faulty = {name: Faulty(getattr(both, name), seed, rate) for name in ("depot", "desk")}
         settings = {"push__wait": 1, "push__lease": 3}
         for name in faulty:
@@ -159,6 +162,7 @@ def run(url, *, processes, writes, kills, seed, rate=0.15, interval=1):
         result.settled_by_hand = _operate(fleet, ini, both.depot, result.problems)
         result.accepted = sum(client.accepted for client in clients)
         result.faults = faulty["depot"].faults + faulty["desk"].faults + Counter(SIGKILL=kills)
+        result.unanswered = faulty["depot"].unanswered | faulty["desk"].unanswered
         result.problems += [*_check_writes(clients, both, faulty), *_check_mirror(fleet, both)]
     return result
 

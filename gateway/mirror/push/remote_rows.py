@@ -66,7 +66,7 @@ class RemoteWrite:
         doubted = operation.in_doubt
         delivery = Delivery(self._station, operation, self._target, self._record_intent)
         try:
-            row = await self._send(delivery)
+            row = await self._send(delivery, doubted)
         except NotNow:
             if operation.in_doubt and not (doubted or delivery.sent):
                 operation.in_doubt, self._attempts = False, self._attempts - 1
@@ -85,7 +85,7 @@ class RemoteWrite:
             self._station.heard_from(settings.name, is_up=True)
             await self._confirm(await self._fresher(row) if doubted and row else row)
 
-    async def _send(self, delivery: Delivery) -> Row | None:
+    async def _send(self, delivery: Delivery, doubted: bool) -> Row | None:
         station, settings = self._station, self._remote.settings
         async with contextlib.AsyncExitStack() as held:
             # In a bulk write the next few are announced meanwhile, so no slot waits for a commit.
@@ -96,8 +96,11 @@ class RemoteWrite:
                 await delivery.announce()
             async with station.slots[settings.name]:
                 station.hold_back(settings.name)
-                needed = await self._prepare()
-                return await delivery.attempt(self._values, self._stored) if needed else None
+                if not await self._prepare():
+                    return None
+                if doubted and not settings.idempotent and (row := await self._as_updated()):
+                    return row
+                return await delivery.attempt(self._values, self._stored)
 
     async def _prepare(self) -> bool:
         """Read the row as earlier operations have left it. False if nothing is left to send."""
@@ -115,6 +118,22 @@ class RemoteWrite:
             if same(self._values[name], self._stored.values[name]):
                 del self._values[name]
         return bool(self._values)
+
+    async def _as_updated(self) -> Row | None:
+        """The upstream's row, if an update whose answer was lost has been applied to it."""
+        address = self._stored.values
+        if self._operation.action != "update" or not self._remote.can_get(address):
+            return None
+        try:
+            row = await self._remote.get(address)
+        except UpstreamError as error:
+            if error.transient:
+                raise
+            return None
+        return row if row and self._has_our_values(row) else None
+
+    def _has_our_values(self, row: Row) -> bool:
+        return all(same(row.values.get(name, ()), value) for name, value in self._values.items())
 
     async def _fresher(self, row: Row) -> Row:
         """The answer to a repeat may be the first one replayed, and older than the mirror's row."""
@@ -197,8 +216,7 @@ class RemoteWrite:
         """Whether the mirror knows this row already, with other values than ours."""
         key = self._target.key_of(row.values)
         known = await self._station.read(store.read, self._target.cls, [key])
-        ours = all(same(row.values.get(name), value) for name, value in self._values.items())
-        return bool(known) and not ours
+        return bool(known) and not self._has_our_values(row)
 
     async def _retry_later(self, error: UpstreamError, at_least: float = 0) -> None:
         if error.retry_after and error.status in (403, 429):

@@ -141,6 +141,13 @@ def test_an_older_row_with_the_natural_key_is_not_taken_for_ours(rig):
     assert response.json["status"] == "unknown"
 
 
+def test_an_update_whose_answer_was_lost_is_not_applied_again(rig):
+    key = rig.supplier()["id"]
+    rig.depot.script("PATCH", f"/suppliers/{key}", LOSE)
+    rig.app.patch_json(f"/supplier@{key}", {"name": "Birch"}, status=200)
+    assert (len(written(rig.depot)), rig.row("supplier", key)["name"]) == (1, "Birch")
+
+
 def test_a_delete_whose_answer_was_lost_is_done(rig):
     key = rig.supplier()["id"]
     rig.depot.script("DELETE", f"/suppliers/{key}", LOSE)
