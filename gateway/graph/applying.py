@@ -38,11 +38,11 @@ def set_values(row: Row, faults: Faults) -> None:
         _set_derived(row, faults)
     for name, value in row.forced.items():
         setattr(instance, name, value)
-    for name in (*row.values, *row.forced):
+    for key in vars(instance).keys() & mapper.relationships.keys():
         # What the relation held before would overwrite its foreign key in the flush.
-        for prop in to_ones_using(mapper, name):
-            if prop.key in vars(instance):
-                forget(instance, prop.key)
+        prop = mapper.relationships[key]
+        if any(prop in to_ones_using(mapper, name) for name in (*row.values, *row.forced)):
+            forget(instance, key)
     for composite in mapper.composites if row.values else ():
         vars(instance).pop(composite.key, None)
 

@@ -119,7 +119,5 @@ def _missing(scope: Scope, key: ForeignKey, wanted: list[loading.Key]) -> list[l
         return wanted
     if model.mirrored and scope.rule(model) is None:
         return []  # its upstream may have rows that the mirror has yet to see
-    columns = [getattr(model.cls, name) for name in key.parent_names]
-    query = loading.reachable(scope, model, columns)
-    found = loading.matching(scope.session, query, columns, wanted)
+    found = loading.existing(scope, model, key.parent_names, wanted)
     return [parts for parts in wanted if parts not in found]

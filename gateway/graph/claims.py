@@ -80,6 +80,11 @@ class Claims:
 
     def value(self, row: Row, name: str) -> Any:
         """What a column will hold, or an `Awaited`."""
+        if name in row.inherited and (row, name) in self._values:
+            return self._values[row, name]
+        if name not in row.inherited:
+            value = row.own_value(name)
+            return Awaited(row, name) if value is None and not row.stored else value
         passed: dict[tuple[Row, str], None] = {}
         source: Row | None = row
         while source and name in source.inherited and (source, name) not in passed:

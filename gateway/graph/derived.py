@@ -94,5 +94,6 @@ def _annotated_type(function: Any, accessor: str) -> types.TypeEngine[Any] | Non
     options = [option for option in typing.get_args(hint) if option is not type(None)]
     if len(options) == 1 and len(typing.get_args(hint)) == 2:
         hint = options[0]
-    is_enum = isinstance(hint, type) and issubclass(hint, enum.Enum)
-    return types.Enum(hint) if is_enum else _TYPES.get(hint)
+    if isinstance(hint, type) and issubclass(hint, enum.Enum):
+        return types.Enum(hint)
+    return _TYPES.get(hint)

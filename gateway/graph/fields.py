@@ -13,13 +13,21 @@ from gateway.graph.plan import Row
 from gateway.graph.scope import Scope
 from gateway.graph.sources import Source
 from gateway.model.frozen import FrozenType, frozen_of
+from gateway.model.values import Converter
 
 
 def read_fields(scope: Scope, row: Row, source: Source) -> None:
     model = row.model
+    ordinary = _ordinary(model) if row.created else {}
     for name, sent in source.data.items():
         place = (source.place, name)
-        if name in model.columns:
+        if name in ordinary and sent is not None and name not in row.places:
+            row.places[name] = place
+            try:
+                row.values[name] = ordinary[name](sent)
+            except InvalidValue as error:
+                scope.faults.add(place, str(error))
+        elif name in model.columns:
             _read_column(scope, row, model.columns[name], sent, place)
         elif name in model.derived:
             _read_derived(scope, row, name, sent, place)
@@ -62,6 +70,17 @@ def why_frozen(frozen: FrozenType, stored: bool) -> str | None:
     if frozen == FrozenType.CREATE and not stored:
         return "this field is frozen: it cannot be set on a new row"
     return None
+
+
+@lru_cache(maxsize=4096)
+def _ordinary(model: ModelInfo) -> dict[str, Converter]:
+    """The columns of a new row that only need converting, which is most of most bodies."""
+    return {
+        name: column.convert
+        for name, column in model.columns.items()
+        if name != model.discriminator and not _is_version(model, column)
+        if _why_closed(model, name, False, False) is None
+    }
 
 
 def _read_column(scope: Scope, row: Row, column: ColumnInfo, sent: Any, place: Place) -> None:

@@ -1,9 +1,10 @@
 """Loads the rows that a write needs, many to a statement."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import BigInteger, Integer, Select, bindparam, select
 from sqlalchemy.orm import Session, lazyload, selectinload, undefer, with_parent, with_polymorphic
 from sqlalchemy.orm.attributes import instance_state
 
@@ -48,6 +49,19 @@ def matching(
                     row = session.execute(query.where(_among(columns, [key]))).first()
                     found.update({} if row is None else {key: row})
     return found
+
+
+def existing(scope: Scope, model: ModelInfo, names: Key, keys: list[Key]) -> Collection[Key]:
+    """Those of the keys that a row within the caller's rule holds in its columns `names`."""
+    session = scope.session
+    assert session is not None
+    quick = _numbers_among(model, names) if scope.rule(model) is None else None
+    if quick is None:
+        columns = [getattr(model.cls, name) for name in names]
+        return matching(session, reachable(scope, model, columns), columns, keys)
+    connection = session.connection({"mapper": model.mapper})
+    results = (connection.execute(quick, {"keys": [n for (n,) in part]}) for part in _batches(keys))
+    return {(number,) for result in results for (number,) in result.all()}
 
 
 def referring(session: Session, model: ModelInfo, names: Key, keys: Iterable[Key]) -> list[Any]:
@@ -112,6 +126,15 @@ def reachable(scope: Scope, model: ModelInfo, columns: list[Any]) -> Rows:
     rule = scope.rule(model)
     query = select(*columns).select_from(model.cls)
     return query if rule is None else query.where(rule)
+
+
+@lru_cache(maxsize=4096)
+def _numbers_among(model: ModelInfo, names: Key) -> Rows | None:
+    """Nearly every foreign key is one integer, and building a statement costs more than its run."""
+    column = model.mapper.column_attrs[names[0]].columns[0]
+    if len(names) > 1 or model.mapper.single or not isinstance(column.type, Integer):
+        return None
+    return select(column).where(column.in_(bindparam("keys", expanding=True, type_=BigInteger)))
 
 
 def _instances(model: ModelInfo) -> Rows:

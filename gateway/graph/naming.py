@@ -29,9 +29,11 @@ def key_in(
         sent = data.get(name)
         if sent is None and owner is not None and name in implied:
             value = owner.own_value(implied[name])
+        elif sent is None and (sent := _linked(data, model, name)) is None:
+            continue
         else:
             try:
-                value = column.convert_operand(_linked(data, model, name) if sent is None else sent)
+                value = column.convert_operand(sent)
             except InvalidValue:
                 continue
         if value is not None and not isinstance(value, dict | list):
@@ -53,9 +55,11 @@ def only_refers(source: Source, model: ModelInfo, relation: RelationInfo | None)
 
 def class_of_new(source: Source, model: ModelInfo, faults: Faults) -> ModelInfo | None:
     name, mapper = model.discriminator, model.mapper
-    column = model.columns.get(name or "")
+    if name is None:
+        return model
+    column = model.columns.get(name)
     sent = source.data.get(column.name) if column else None
-    is_mere_base = name and model.subclasses and mapper.polymorphic_identity is None
+    is_mere_base = model.subclasses and mapper.polymorphic_identity is None
     if sent is None and not (mapper.polymorphic_abstract or is_mere_base):
         return model
     choices = {

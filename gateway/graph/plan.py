@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,15 +36,20 @@ class Row:
     def place_of(self, name: str) -> Place:
         return self.places.get(name) or (self.place, name)
 
-    def sets_any(self, names: Iterable[str]) -> bool:
-        return any(name in self.values or name in self.inherited for name in names)
+    def sets_any(self, names: Collection[str]) -> bool:
+        return not (
+            self.values.keys().isdisjoint(names) and self.inherited.keys().isdisjoint(names)
+        )
 
     def own_value(self, name: str) -> Any:
         """What a column will hold, unless a relation sets it."""
-        for known in (self.forced, self.values, self.key):
-            if name in known and not (self.stored and known is self.key):
-                return known[name]
-        return getattr(self.instance, name) if self.stored else vars(self.instance).get(name)
+        if name in self.forced:
+            return self.forced[name]
+        if name in self.values:
+            return self.values[name]
+        if self.stored:
+            return getattr(self.instance, name)
+        return self.key.get(name, vars(self.instance).get(name))
 
 
 @dataclass(eq=False, slots=True)

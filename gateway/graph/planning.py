@@ -191,7 +191,8 @@ class Planner:
                 row.blind = not scope.allows(model, "read")
             else:
                 scope.require(model, "create")
-                row.forced = {n: _forced(model, n, v) for n, v in scope.forced(model).items()}
+                if model.policies:
+                    row.forced = {n: _forced(model, n, v) for n, v in scope.forced(model).items()}
         return row
 
     def _read(self, source: Source, row: Row) -> None:
@@ -227,7 +228,8 @@ class Planner:
 
     def _gather(self, listing: Listing, sources: list[tuple[Source | None, Place]]) -> None:
         """Turn the objects of a listing into rows. One with a fault in it is dropped whole."""
-        target, members, is_sound = listing.relation.target, {}, True
+        target, is_sound = listing.relation.target, True
+        members: dict[Row, None] = {}
         for source, place in sources:
             row = self._rows[source] if source else None
             if row is not None and not isinstance(row.instance, target.cls):

@@ -159,7 +159,7 @@ def _moves(plan: Plan, prop: Prop, member: Any, arriving: set[tuple[Prop, int]])
     row = plan.rows.get(id(member))
     if prop.direction is not ONETOMANY:
         return (prop, id(member)) in arriving and prop.cascade.delete_orphan
-    return row is not None and row.sets_any(pair.child for pair in pairs_of(prop))
+    return row is not None and row.sets_any([pair.child for pair in pairs_of(prop)])
 
 
 def _check_removal(scope: Scope, removal: Removal) -> None:

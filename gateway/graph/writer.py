@@ -48,6 +48,17 @@ class Writer:
     def apply(self, session: Session | None, flushes: bool) -> Written:
         """Without `flushes`, it flushes only where the order of statements matters."""
         scope, plan = self._scope, self._plan
+        if flushes and session is not None:
+            inserts.ask_for_keys(session, self._new)
+        if not (flushes and inserts.insert_directly(scope, plan, self._claims, self._new)):
+            self._change_instances(session, flushes)
+        for row in self._rows:
+            if row.stored and not scope.allows(row.model, "update"):
+                row.stated.clear()
+        return Written([row.instance for row in plan.roots], self._rows)
+
+    def _change_instances(self, session: Session | None, flushes: bool) -> None:
+        scope, plan = self._scope, self._plan
         moved = self._moved_from() if session is not None else set()
         late = [removal for removal in plan.removals if _must_wait(removal, moved)]
         early = [removal for removal in plan.removals if not _must_wait(removal, moved)]
@@ -69,10 +80,6 @@ class Writer:
             self._flush(session, late, flushes)
         else:
             self._remove(late)
-        for row in self._rows:
-            if row.stored and not scope.allows(row.model, "update"):
-                row.stated.clear()
-        return Written([row.instance for row in plan.roots], self._rows)
 
     def _flush(self, session: Session, late: list[Removal], flushes: bool) -> None:
         if flushes:

@@ -47,7 +47,9 @@ def create(
 ) -> Saved | Response:
     content, place = _content(request, model, envelope)
     many = isinstance(content, list)
-    objects = [(row, (place, at)) for at, row in enumerate(content)] if many else [(content, place)]
+    objects: list[tuple[Any, Place]] = [(content, place)]
+    if many:
+        objects = [(row, (place, at)) for at, row in enumerate(content)]
 
     def plan(scope: Scope) -> Plan:
         owner = (_load(scope, parent.model, parent.key), parent.relation) if parent else None

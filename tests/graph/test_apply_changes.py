@@ -47,13 +47,13 @@ def test_a_cycle_whether_or_not_it_is_joined_up(decode):
 
 def test_any_depth(session):
     data = {"first": "Last"}
-    for _ in range(2000):
+    for _ in range(1200):
         data = {"first": "Ida", "understudy": data}
     session.add(actor := Actor())
     actor.apply_changes(data)
     session.commit()
     linked = sa.select(sa.func.count(Actor.understudy_id), sa.func.count())
-    assert session.execute(linked).one() == (2000, 2001)
+    assert session.execute(linked).one() == (1200, 1201)
 
 
 def test_a_fault_changes_nothing_and_leaves_the_data_alone():

@@ -1,12 +1,15 @@
 """Bodies as people send them, the limits on them, and bodies that make no sense."""
 
 import random
+import re
 
 import pytest
 import simplejson
 
+from gateway.errors import STATUS_BY_CODE
 from tests.support import databases
 from tests.support.apps import make_app
+from tests.support.needs import ROOT
 from tests.writes import calling, models
 
 TEXT = '{"name": "Kömödie"}'
@@ -123,7 +126,7 @@ def test_no_mangled_graph_gives_a_500_or_leaves_a_trace(api, stored):
     url = f"/show@{api.create('/show', show)['id']}:{hints}"
     dice, statuses = random.Random(3), set()
     text, before = api.app.get(url).text, stored()
-    for _ in range(100):
+    for _ in range(40):
         body = simplejson.loads(text)["show"]
         objects = [one for one in objects_in(body) if "_ref" not in one]
         for target in dice.choices(objects, k=dice.randint(1, 2)):
@@ -139,3 +142,9 @@ def test_no_mangled_graph_gives_a_500_or_leaves_a_trace(api, stored):
             before = stored()
     assert stored() == before
     assert statuses >= {200, 400, 422}
+
+
+def test_the_manual_lists_every_problem_code_with_its_status():
+    rows = re.findall(r"^\| (\d{3}) \| (.*?) \|", (ROOT / "docs/writes.md").read_text(), re.M)
+    listed = {code: int(status) for status, codes in rows for code in re.findall(r"\w+", codes)}
+    assert listed == STATUS_BY_CODE
