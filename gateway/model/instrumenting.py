@@ -10,6 +10,7 @@ from sqlalchemy.orm import InstanceState, InstrumentedAttribute, PassiveFlag
 from gateway.model.binding import is_bound
 from gateway.model.construction import apply_default
 from gateway.model.field import ContainerField, Field
+from gateway.model.link_flush import guard_links
 from gateway.model.loading import visiting
 from gateway.model.tracking import record_of, writing_back
 
@@ -31,10 +32,8 @@ def instrument(cls: type[Any], name: str, attribute: Any) -> None:
     impl = attribute.impl
     if getattr(impl, "callable_", None) is not None:
         impl.callable_ = partial(_load_lazily, impl.callable_)
-    if getattr(attribute.property, "info", {}).get("follows_order"):
-        # Both sides know of each new link, and the first to be flushed would write it. Left to
-        # the field's side, links are numbered in the order of its tuple.
-        attribute.property._dependency_processor.process_saves = lambda *_: None
+    if "link" in getattr(attribute.property, "info", {}):
+        guard_links(attribute.property)
     field = cls.__fields__.get(name)
     if field is None:
         return

@@ -1,4 +1,4 @@
-"""Carries out a model method's write, in SQL or through the mirror, and updates the models."""
+"""Carries out a model method's write, in SQL or through the mirror."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,16 +8,11 @@ from sqlalchemy.orm.attributes import instance_dict, instance_state
 
 from gateway.model.binding import Apply, pusher_for, session_for
 from gateway.model.blueprint import blueprint_of
-from gateway.model.loading import (
-    UNWRITTEN,
-    Key,
-    drop_stale_targets,
-    required_key,
-)
-from gateway.model.setting_aside import set_aside
+from gateway.model.loading import Key, required_key
+from gateway.model.setting_aside import Aside
+from gateway.model.settling import settle
 from gateway.model.staging import Stage, missing_row, read_rows, row_of
-from gateway.model.tracking import same
-from gateway.model.write_plan import Write, is_stored
+from gateway.model.write_plan import Write
 
 
 def save(root: Any, writes: list[Write]) -> None:
@@ -30,13 +25,17 @@ def save(root: Any, writes: list[Write]) -> None:
             stage.find_rows()
         if not stage.writes:
             return
-        with set_aside(session, stage.writes):
-            keys = _run(session, _classes(stage.writes), stage.apply)
-            results = _results(stage, keys)
-    for write, result in results.items():
-        _settle(stage, write, result)
-    for write in results:
-        drop_stale_targets(write.model)
+        aside = Aside(session, stage.writes)
+
+        def apply() -> list[Any]:
+            aside.hide()
+            return stage.apply()
+
+        try:
+            results = _results(stage, _run(session, _classes(stage.writes), apply))
+        finally:
+            aside.restore()
+    settle(stage, results)
 
 
 def delete(cls: type, models: list[Any]) -> None:
@@ -47,9 +46,7 @@ def delete(cls: type, models: list[Any]) -> None:
     with session_for(cls, models[0], write=True) as session:
         with session.no_autoflush:
             rows = read_rows(session, filter(None, (row_of(m) for m in models if m not in session)))
-        twins = [m if m in session else rows.get(row_of(m)) for m in models]  # type: ignore[arg-type]
-        for model in (model for model, twin in zip(models, twins, strict=True) if twin is None):
-            raise missing_row(model)
+        twins = [m if m in session else _found(rows, m) for m in models]
 
         def apply() -> list[Any]:
             session.delete_all(twins)
@@ -62,6 +59,12 @@ def delete(cls: type, models: list[Any]) -> None:
     for model, held in zip(models, values, strict=True):
         make_transient(model)
         instance_dict(model).update(held)
+
+
+def _found(rows: dict[Any, Any], model: Any) -> Any:
+    if row_of(model) not in rows:
+        raise missing_row(model)
+    return rows[row_of(model)]
 
 
 def _run(session: Session, classes: Iterable[type], apply: Apply) -> list[Key] | None:
@@ -86,40 +89,6 @@ def _results(stage: Stage, keys: list[Key] | None) -> dict[Write, Any]:
     rows = {w: (object_mapper(w.model), key) for w, key in zip(stage.writes, keys, strict=True)}
     found = read_rows(stage.session, rows.values())
     return {write: found[row] for write, row in rows.items() if row in found}
-
-
-def _settle(stage: Stage, write: Write, result: Any) -> None:
-    """Give a model what the database or the upstream chose, and clear the history of the write."""
-    model, state, source = write.model, instance_state(write.model), instance_state(result)
-    done = [*write.columns, *(r.key for r in write.changes if (write, r) not in stage.unfinished)]
-    state.info[UNWRITTEN] = set(state.info.get(UNWRITTEN, ())) - set(done)
-    if result is model:
-        return
-    blueprint, before = blueprint_of(type(model)), stage.before.get(write)
-    linked = {ours for name in done for ours in blueprint.foreign_keys.get(name, ())}
-    was_new, expired = not is_stored(model), []
-    for name in blueprint.columns:
-        if name in state.committed_state and name not in done and name not in linked:
-            continue  # a change that was not to be written
-        if name in source.expired_attributes:
-            expired.append(name)
-        elif name in source.dict or before is None:
-            value = source.dict.get(name)
-            untouched = before is not None and name in before and same(before[name], value)
-            written = not untouched or name in linked or name in write.columns
-            if name not in state.dict or (written and not same(state.dict[name], value)):
-                state.dict[name] = value
-            done.append(name)
-    state.key = source.key
-    state._commit(state.dict, done)
-    for name in done:
-        state._pending_mutations.pop(name, None)
-    state._expire_attributes(state.dict, expired)
-    # In a session that goes on, the new model takes its twin's place.
-    if was_new and source.persistent and before is None and not state.committed_state:
-        stage.session._expunge_states([source])
-        state.modified = False
-        stage.session._update_impl(state)
 
 
 def _columns_of(model: Any) -> dict[str, Any]:

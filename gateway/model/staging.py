@@ -28,6 +28,7 @@ class Stage:
     def __init__(self, session: Session, writes: list[Write]) -> None:
         self.session = session
         self.writes = writes
+        self._pending = {w for w in writes if w.model in session and not is_stored(w.model)}
         self.twins: dict[int, Any] = {}  # by the id of the model
         self.before: dict[Write, dict[str, Any]] = {}  # the rows that exist, as they were found
         self.unfinished: set[tuple[Write, Relation]] = set()  # with a member that is not saved
@@ -48,6 +49,7 @@ class Stage:
         others = [model for n, model in wanted.items() if n not in held]
         rows = read_rows(self.session, filter(None, map(row_of, others)), collections)
         self.twins = held | {id(m): rows[row] for m in others if (row := row_of(m)) in rows}
+        self.twins |= {id(write.model): write.model for write in self._pending}
         for write in self.writes:
             twin = self.twins.get(id(write.model))
             if twin is None and write.action == "update":
@@ -73,9 +75,10 @@ class Stage:
             for write in self.writes:
                 for relation, (added, _) in write.changes.items():
                     self._link(write, relation, added)
-            new = [self.twin(write) for write in self.writes if write not in self.before]
-            self.session.add_all(new)
-            number_new(self.session, new)
+            self.session.add_all(
+                self.twin(w) for w in self.writes if w not in self.before and w not in self._pending
+            )
+            number_new(self.session, self.session.new)
         self.session.flush()
         return [self.twin(write) for write in self.writes]
 
@@ -92,9 +95,7 @@ class Stage:
                         put(twin, name, copied(values[name]))
                 elif name not in state.committed_state and name not in _key_names(model):
                     flag_modified(model, name)
-        elif state.pending and model in self.session:
-            self.twins[id(model)] = model
-        else:
+        elif write not in self._pending:
             twin = self.twins[id(model)] = state.manager.new_instance()
             for name in blueprint_of(type(model)).columns:
                 if name in values:
@@ -121,8 +122,7 @@ class Stage:
             self.unfinished.add((write, relation))
         if not relation.uselist:
             for other in others:
-                if other is not None or write in self.before:
-                    set_attribute(twin, relation.key, other)
+                set_attribute(twin, relation.key, other)
         elif others and _needs_members(relation, ()):
             members = _collection(twin, relation)
             present = set(map(id, members))

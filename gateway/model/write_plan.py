@@ -15,7 +15,7 @@ from gateway.model.selection import Selection
 # "ensure" inserts a row that is missing, and leaves one that exists alone.
 Action = Literal["insert", "update", "upsert", "ensure"]
 
-_NO_SQL = PassiveFlag.PASSIVE_NO_INITIALIZE | PassiveFlag.INCLUDE_PENDING_MUTATIONS
+NO_SQL = PassiveFlag.PASSIVE_NO_INITIALIZE | PassiveFlag.INCLUDE_PENDING_MUTATIONS
 
 
 @dataclass(eq=False)
@@ -28,7 +28,7 @@ class Write:
     changes: dict[Relation, tuple[list[Any], list[Any]]] = field(init=False)
 
     def __post_init__(self) -> None:
-        found = {relation: _change(self.model, relation) for relation in self.relations}
+        found = {relation: change_of(self.model, relation) for relation in self.relations}
         self.changes = {relation: change for relation, change in found.items() if any(change)}
 
 
@@ -90,15 +90,18 @@ def _own_relations(model: Any) -> list[Relation]:
     return [relation for relation in _relations(model) if relation.direction is not ONETOMANY]
 
 
-def _change(model: Any, relation: Relation) -> tuple[list[Any], list[Any]]:
-    state = instance_state(model)
+def change_of(model: Any, relation: Relation) -> tuple[list[Any], list[Any]]:
+    """What a relation has gained and lost. A to-one relation that was emptied has gained None."""
+    state, held = instance_state(model), loaded_members(model, relation)
+    history: History = state.get_history(relation.key, NO_SQL)
+    removed = [old for old in history.deleted or () if old is not None and is_stored(old)]
     if relation.key in state.dict and (
         not state.key or relation.key in state.info.get(UNWRITTEN, ())
     ):
-        held = loaded_members(model, relation)
-        return held or ([] if relation.uselist else [None]), []
-    history: History = state.get_history(relation.key, _NO_SQL)
-    return list(history.added or ()), [old for old in history.deleted or () if old is not None]
+        return held or ([] if relation.uselist else [None]), removed
+    # A flush clears the history of a member that it had to pass over for being outside.
+    unsaved = [member for member in held if not is_stored(member)]
+    return list({id(m): m for m in (*(history.added or ()), *unsaved)}.values()), removed
 
 
 def _with_needed(writes: list[Write], *, every: bool) -> list[Write]:
