@@ -1,5 +1,6 @@
 """Finds the mapped classes of the modules that `gateway.models` names."""
 
+import sys
 import traceback
 from collections.abc import Iterable
 from importlib import import_module
@@ -67,7 +68,9 @@ def _mapped_classes(module: ModuleType) -> list[type]:
 
 def _why_unserved(mapper: Mapper[object]) -> object:
     """`BaseModel` marks its link tables, their templates, and classes that were declared again."""
-    return vars(mapper.class_).get("__unserved__")
+    marks, module = vars(mapper.class_), sys.modules.get(mapper.class_.__module__)
+    outlived_its_module = marks.get("__declared_in__", module) is not module
+    return marks.get("__unserved__", outlived_its_module)
 
 
 def _one_line(error: Exception) -> str:

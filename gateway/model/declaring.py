@@ -1,6 +1,7 @@
 """Turns a class body with fields into one that SQLAlchemy maps, and sees the mapping through."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -42,6 +43,7 @@ def declare(cls: type[Any], map_class: Callable[[], None]) -> None:
     namespace.registry.update_type_annotation_map(body.get("type_annotation_map", {}))
     _put(cls, "Meta", meta)
     _put(cls, "__body__", body)
+    _put(cls, "__declared_in__", sys.modules.get(cls.__module__))
     _put(cls, "_sa_registry", namespace.registry)
     members = members_of(cls)
     if not isinstance(members.get("metadata"), Field):

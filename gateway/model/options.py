@@ -1,5 +1,6 @@
 """A model's `Meta`: what its class declares there, on top of what its parents do."""
 
+import inspect
 from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -74,7 +75,7 @@ def _spelled_as_attributes(cls: type) -> dict[str, Any]:
     is_base = bool(found) and all(
         name in ("metadata", "registry", "type_annotation_map", "Meta")
         or (name.startswith("__") and name not in ("__tablename__", "__table__"))
-        for name in (*body, *body.get("__annotations__", ()))
+        for name in (*body, *inspect.get_annotations(cls))
     )
     if is_base or body.get("__abstract__"):
         found["abstract"] = True

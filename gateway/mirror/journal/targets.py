@@ -127,12 +127,14 @@ class Targets:
     """The served classes and all that are declared beside them."""
 
     def __init__(self, classes: Iterable[type]) -> None:
-        registries: set[Any] = {inspect(cls, raiseerr=True).registry for cls in classes}
+        served = set(classes)
+        registries: set[Any] = {inspect(cls, raiseerr=True).registry for cls in served}
         for registry in registries:
             registry.configure(cascade=True)
         mappers = sorted(
             (m for r in registries for m in r.mappers if isinstance(m.local_table, Table)),
-            key=lambda mapper: (mapper.class_.__module__, mapper.class_.__qualname__),
+            # A registry may hold an earlier class of the same table: the served one names it.
+            key=lambda m: (m.class_ in served, m.class_.__module__, m.class_.__qualname__),
         )
         relations = [prop for m in mappers for prop in m.relationships if not prop.viewonly]
         secondaries: dict[Table, set[Any]] = {}  # each with the columns that make a link
