@@ -54,6 +54,10 @@ def untangle(session: Session) -> None:
     for link in made:
         if not _is_new(link.parent):
             _set_key(link)
+        elif any(
+            p.child in instance_state(link.child).committed_state for p in pairs_of(link.prop)
+        ):
+            _set_key(link._replace(parent=None))  # the key was given, but its row is not in yet
     if later:
         session.flush()
     for link in later:
@@ -65,6 +69,7 @@ def untangle_deleted(session: Session, going: list[Any]) -> None:
     links = list(_links_among(tangled))
     if not links or _depth(links) <= _SHORT_CHAIN:
         return
+    untangle(session)
     ids = set(map(id, going))
     for link in links:
         if can_unlink(link.prop):

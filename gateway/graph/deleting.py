@@ -40,6 +40,7 @@ def check_deletion(scope: Scope, doomed: list[Any], plan: Plan) -> None:
     ):
         detail = "A row cannot be deleted while others refer to it: delete or move those first."
         raise ApiError("foreign_key_violation", detail)
+    loading.lock(scope, others)
     _require(scope, cascade.deleted.values(), "delete")
     _require(scope, plan.unlinked, "update")
     for key, row in plan.rows.items():

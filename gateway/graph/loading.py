@@ -91,8 +91,10 @@ def related(scope: Scope, owners: list[Any], prop: Prop) -> dict[int, list[Any]]
     return {id(owner): members_of(owner, prop) for owner in owners}
 
 
-def lock(scope: Scope, model: ModelInfo, instances: Iterable[Any]) -> None:
-    by_key(scope, model, map(_identity, instances), whole=False)
+def lock(scope: Scope, instances: list[Any]) -> None:
+    for model in dict.fromkeys(map(scope.model_of, instances)) if scope.locks else ():
+        keys = (_identity(instance) for instance in instances if type(instance) is model.cls)
+        by_key(scope, model, keys, whole=False)
 
 
 def out_of_reach(scope: Scope, instances: Iterable[Any]) -> set[int]:

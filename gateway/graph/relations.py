@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy.orm import MANYTOMANY, MANYTOONE, ONETOMANY
 
-from gateway.graph import loading
+from gateway.graph import loading, one_to_one
 from gateway.graph.claims import Claims
 from gateway.graph.fields import why_frozen
 from gateway.graph.foreign_keys import Prop, can_unlink, mapper_of_table, pairs_of, reverses_of
@@ -20,6 +20,9 @@ from gateway.model.frozen import frozen_of
 
 def settle(scope: Scope, plan: Plan, claims: Claims) -> None:
     """Leaves in the plan the listings that change something, and adds its removals."""
+    # A client that knows no `_ref` repeats a row, with its relations, wherever it occurs.
+    distinct = {(one.owner, one.prop, one.appends, *one.members): one for one in plan.listings}
+    plan.listings = list(distinct.values())
     _load_members(scope, plan.listings)
     changing: dict[tuple[Row, Prop, bool], Listing] = {}
     for listing in plan.listings:
@@ -41,7 +44,7 @@ def settle(scope: Scope, plan: Plan, claims: Claims) -> None:
         if leaving:
             plan.removals.append(Removal(listing, leaving))
             _check_removal(scope, plan.removals[-1])
-    _check_displaced(scope, plan)
+    one_to_one.check_partners(scope, plan)
 
 
 def require_update(scope: Scope, row: Row) -> None:
@@ -62,12 +65,12 @@ def _load_members(scope: Scope, listings: list[Listing]) -> None:
     for prop, group in by_prop.items():
         members = loading.related(scope, [listing.owner.instance for listing in group], prop)
         everyone = [member for current in members.values() for member in current]
-        if scope.locks:
-            loading.lock(scope, group[0].relation.target, everyone)
+        loading.lock(scope, everyone)
         unseen = loading.unseen(scope, everyone)
+        unseen_of = {owner: unseen.intersection(map(id, held)) for owner, held in members.items()}
         for listing in group:
-            listing.current = members[id(listing.owner.instance)]
-            listing.unseen = {id(member) for member in listing.current if id(member) in unseen}
+            owner_id = id(listing.owner.instance)
+            listing.current, listing.unseen = members[owner_id], unseen_of[owner_id]
 
 
 def _compare(listing: Listing) -> None:
@@ -178,22 +181,3 @@ def _check_removal(scope: Scope, removal: Removal) -> None:
         Claims.check_open(
             scope, row, [p.child for p in pairs_of(listing.prop) if p.synced], row.place
         )
-
-
-def _check_displaced(scope: Scope, plan: Plan) -> None:
-    """In a one-to-one relation, a backref would silently unlink or delete the present partner."""
-    leaving = {id(member) for removal in plan.removals for member in removal.members}
-    taking: dict[Prop, list[Listing]] = {}
-    for listing in plan.listings:
-        if listing.prop.direction is MANYTOONE and listing.added and listing.added[0].stored:
-            for reverse in reverses_of(listing.prop):
-                if not reverse.uselist:
-                    taking.setdefault(reverse, []).append(listing)
-    for reverse, group in taking.items():
-        partners = loading.related(scope, [one.added[0].instance for one in group], reverse)
-        for listing in group:
-            held = partners[id(listing.added[0].instance)]
-            if any(id(m) not in leaving and not _moves(plan, reverse, m, set()) for m in held):
-                detail = f"another {listing.owner.model.name!r} is linked to this row"
-                scope.faults.add(listing.place, detail, "unique_violation")
-            held.append(listing.owner.instance)

@@ -65,6 +65,7 @@ class Writer:
         self._remove(early)
         if session is not None and self._makes_room(early):
             # The ORM deletes last, when a new member may have met the old one's unique values.
+            cycles.untangle(session)
             session.flush()
         for row in self._rows:
             if not row.created:
@@ -89,6 +90,7 @@ class Writer:
         if late:
             session.flush()
             self._remove(late, after_flush=True)
+            cycles.untangle(session)
         if flushes:
             session.flush()
         for listing in self._plan.listings:

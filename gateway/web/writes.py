@@ -64,7 +64,7 @@ def update(
     content, place = _content(request, model, envelope)
 
     def plan(scope: Scope) -> Plan:
-        scope.locks = request.headers.get("If-Match", "*").strip() != "*"
+        scope.locks = _is_conditional(request)
         instance = _load(scope, model, locate())
         scope.require(scope.model_of(instance), "update")
         return Planner(scope).update(instance, content, place)
@@ -75,9 +75,12 @@ def update(
 def delete(request: Any, catalog: Catalog, model: ModelInfo, *, locate: Locate) -> Saved | Response:
     def apply() -> Written:
         scope, plan = scope_of(request, catalog), Plan()
+        scope.locks = _is_conditional(request)
         with explained([]), request.dbsession.no_autoflush:
             instance = _load(scope, model, locate())
             deleting.check_deletion(scope, [instance], plan)
+            if scope.locks:
+                locate()  # again, now that what goes with the row is locked too
             deleting.delete(scope, [instance])
             request.dbsession.flush()
             checks.check_within_rules(scope, plan.unlinked)
@@ -95,6 +98,10 @@ def scope_of(request: Any, catalog: Catalog) -> Scope:
         guard=context if isinstance(context, JsonGuardProvider) else None,
         max_objects=state_of(request).settings.limits.write_objects,
     )
+
+
+def _is_conditional(request: Any) -> bool:
+    return bool(request.headers.get("If-Match", "*").strip() != "*")
 
 
 def _content(request: Any, model: ModelInfo, envelope: str) -> tuple[Any, Place]:

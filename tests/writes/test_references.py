@@ -53,7 +53,10 @@ def test_a_ring_is_created_changed_and_deleted(api):
 def test_a_row_may_refer_to_itself(api):
     actor = api.create("/actor", {"_id": 1, "first": "Ida", "understudy": {"_ref": 1}})
     assert actor["understudy_id"] == actor["id"]
-    api.delete(f"/actor@{actor['id']}")
+    url = f"/actor@{actor['id']}"
+    assert api.patch(url, {"last": "Oak", "covers": []})["understudy_id"] is None
+    api.patch(url, {"covers": [{"id": actor["id"]}]})
+    api.delete(url)
 
 
 def test_parent_and_child_change_places(api):
@@ -120,6 +123,11 @@ def test_a_key_may_name_a_row_of_the_same_body(api):
     assert api.column("/actor", "understudy_id") == [None, 9001]
 
 
+def test_new_rows_may_name_each_other_by_key(api):
+    pair = [{"id": a, "first": "Ida", "understudy_id": b} for a, b in ((9001, 9002), (9002, 9001))]
+    assert [actor["understudy_id"] for actor in api.create("/actor", pair)] == [9002, 9001]
+
+
 def test_one_row_named_twice_must_agree_with_itself(api):
     ida = api.create("/actor", {"first": "Ida"})
     twice = [{"first": "Bo", "understudy": {"id": ida["id"], "last": name}} for name in "AB"]
@@ -132,6 +140,8 @@ def test_one_to_one(api):
     api.patch(url, {"licence": {"holder": "Heirs"}})
     assert api.column("/licence", "holder") == ["Heirs"]
     rival = {"holder": "Rival", "show": {"id": show["id"]}}
+    assert api.refusal("/licence", rival, 409)["code"] == "unique_violation"
+    rival["show"] = {"title": "Ebb", "licence": {"holder": "Estate"}}
     assert api.refusal("/licence", rival, 409)["code"] == "unique_violation"
     api.patch(url, {"licence": None})
     assert api.column("/licence") == []
