@@ -64,7 +64,7 @@ def resume_columns(selection: Selection, dialect: str) -> list[ColumnInfo]:
 def resume_values(columns: list[ColumnInfo], last: Any, dialect: str) -> list[int | str]:
     """The sort values of a page's last row, or none if a cursor could not hold them exactly."""
     found = last if len(columns) > 1 else [last]
-    values = [value if isinstance(value, bytes) else to_json(value) for value in found]
+    values: list[Any] = [value if isinstance(value, bytes) else to_json(value) for value in found]
     return values if fits(columns, values, dialect) else []
 
 

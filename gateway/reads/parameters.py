@@ -17,7 +17,7 @@ class Parameters(NamedTuple):
     order: tuple[tuple[str, bool], ...] = ()
     page: int | None = None
     page_size: int | None = None
-    count: bool = True
+    counted: bool = True
     cursor: Cursor | None = None
 
     @property
@@ -34,7 +34,7 @@ class Parameters(NamedTuple):
         if self.cursor:
             start = self.cursor.offset
         size = size if stop is None else max(stop - start, 0)
-        return Window(start, size, stop is None, self.count, self.cursor)
+        return Window(start, size, stop is None, self.counted, self.cursor)
 
 
 NO_PARAMETERS = Parameters()

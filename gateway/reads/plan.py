@@ -47,7 +47,7 @@ class Link(NamedTuple):
 
 class Plan(NamedTuple):
     root: Node
-    count: Statement
+    total: Statement
 
 
 def plan_for(

@@ -77,7 +77,7 @@ class Reader:
         if counting and not more and not window.cursor and (rows or not window.offset):
             total = window.offset + len(rows)
         elif counting:
-            total = self._runner.run(plan.count, values)[0][0][0]
+            total = self._runner.run(plan.total, values)[0][0][0]
         cursor = None
         if more and window.continues:
             columns = paging.resume_columns(selection, dialect)
@@ -152,9 +152,10 @@ class Reader:
 
 def _models(selection: Selection, shape: Shape) -> dict[ModelInfo, None]:
     models = {below.model: None for below in shape.walk()}
-    for term in (*selection.filters, *selection.order):
-        for relation in term.path:
-            models[relation.target] = None
+    for terms in (selection.filters, selection.order):
+        for term in terms:
+            for relation in term.path:
+                models[relation.target] = None
     return models
 
 

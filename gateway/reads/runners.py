@@ -1,7 +1,7 @@
 """Two ways to run a plan's statements: through a SQLAlchemy session, or straight on the driver."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from sqlalchemy import Dialect, Engine, Select
 from sqlalchemy.exc import DBAPIError, StatementError
@@ -94,7 +94,7 @@ class DriverRunner:
             self._connection = engine.raw_connection()
         except engine.dialect.loaded_dbapi.Error as error:
             raise _wrapped(engine.dialect, error, None, lost=True) from error
-        self._driver: Any = self._connection.dbapi_connection
+        self._driver = cast(Any, self._connection.dbapi_connection)
         if self.dialect == "postgresql":
             # A lone statement is a snapshot already, and takes one round trip in place of three.
             self._driver.autocommit = True
@@ -176,6 +176,7 @@ class _Prepared:
     def bind(self, values: dict[str, Any]) -> tuple[str, Any]:
         compiled, binders = self._compiled, self._binders
         order: Sequence[str] | None
+        bound: Any
         if self._expands:
             state = compiled.construct_expanded_state(values, escape_names=False)
             sql, bound, order = state.statement, state.parameters, state.positiontup

@@ -109,7 +109,7 @@ def apply_parameters(
     for name, text in parameters.filters:
         target.filter(resolve_filter(model, name, caller, RESERVED), name, text, limits)
     target.order = tuple(resolve_order(model, *term, caller) for term in parameters.order)
-    paths = [term.path for term in (*target.filters, *target.order) if term.path]
+    paths = [f.path for f in target.filters if f.path] + [k.path for k in target.order if k.path]
     check_count(sum(map(len, paths)), limits)
     for path in paths:
         if len(path) > limits.hint_depth:
