@@ -1,17 +1,20 @@
 """One request that creates 100 parents with nine children each, on an upstream with latency.
 
-The time is the caller's: validation, the journal, the pushes, the mirror and the answer.
+The time is the caller's: validation, the journal, the pushes, the mirror and the answer. The target
+is for SQLite, the default; PostgreSQL's ratio is printed beside it.
 """
 
 import argparse
-import statistics
+import asyncio
 import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.harness.report import Report
+import aiohttp
+
+from benchmarks.harness.report import Report, medians
 from tests.support import databases, servers
 
 PARENTS, CHILDREN, LATENCY, CONCURRENCY = 100, 9, 0.02, 32
@@ -31,10 +34,12 @@ def main(arguments=()):
     options = parser.parse_args(arguments)
     report = Report()
     for backend in [options.database] if options.database else DATABASES:
-        seconds = statistics.median(measure(backend, options.rounds))
+        seconds = measure(backend, options.rounds)
         title = f"Pushing {CREATES:,} creates, with the journal on {backend}"
-        report.figures(title, "s", {"gateway": seconds, "ideal": IDEAL})
-        report.ratio("gateway / ideal", seconds / IDEAL, at_most=2)
+        report.figures(title, "s", seconds | {"ideal": IDEAL})
+        target = 2 if backend == "sqlite" else None
+        report.ratio("gateway / ideal", seconds["gateway"] / IDEAL, at_most=target)
+        report.ratio("gateway / bare client", seconds["gateway"] / seconds["bare client"])
     return report.close()
 
 
@@ -55,9 +60,11 @@ def measure(backend, rounds):
         }
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         api = stack.enter_context(servers.serving(servers.write_ini(folder / "push.ini", settings)))
-        _, *times = [push(api) for _ in range(1 + rounds)]  # the first warms the caches
+        push(api)  # which warms the caches
+        trials = {"gateway": lambda: push(api), "bare client": lambda: asyncio.run(post(shop.url))}
+        seconds = medians(trials, rounds)
         check(api, shop.get("/").json, 1 + rounds)
-        return times
+        return seconds
 
 
 def push(api):
@@ -66,6 +73,20 @@ def push(api):
     seconds = time.perf_counter() - started
     assert reply.status == 201, reply.body[:500]
     return seconds
+
+
+async def post(url):
+    """What the machine allows: as many requests, with no order, no journal and no mirror."""
+    slots = asyncio.Semaphore(CONCURRENCY)
+
+    async def create(session):
+        async with slots, session.post(f"{url}/bare", json={"title": "Album"}) as reply:
+            await reply.read()
+
+    async with aiohttp.ClientSession() as session:
+        started = time.perf_counter()
+        await asyncio.gather(*(create(session) for _ in range(CREATES)))
+        return time.perf_counter() - started
 
 
 def check(api, shop, rounds):

@@ -133,7 +133,7 @@ class Mirror:
             return accepted.keys or []
         commit(change)
         if runtime is not None and accepted.holder:
-            runtime.call(runtime.worker.begin, change.id, change.lane)
+            runtime.call(runtime.worker.begin, change.id, change.lane, change.copy())
         elif runtime is not None and change.status == "pending":
             runtime.call(runtime.worker.nudge)
         return change

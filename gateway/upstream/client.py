@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 from urllib.parse import quote, unquote_plus, urlencode, urljoin, urlsplit
 
@@ -139,6 +140,10 @@ class Upstream:
         reply.url = url
         return reply
 
+    @cached_property
+    def _origin(self) -> URL:
+        return URL(self.settings.url).origin()
+
     def _target(self, url: str) -> URL:
         """The one gate that keeps requests, and so credentials, to the configured origin."""
         try:
@@ -148,7 +153,7 @@ class Upstream:
             origin = URL(f"{parts.scheme}://{parts.netloc}").origin()
         except ValueError:
             raise UpstreamError(f"{self.settings.name} links to a malformed URL") from None
-        own = URL(self.settings.url).origin()
+        own = self._origin
         if (origin.scheme, origin.host, origin.port) != (own.scheme, own.host, own.port):
             elsewhere = self.redact(str(origin))[:200]
             raise UpstreamError(

@@ -1,5 +1,6 @@
 """Runs the application on waitress, with our error format and a shutdown that drains."""
 
+import gc
 import logging
 import select
 import signal
@@ -25,6 +26,9 @@ _poll = wasyncore.poll2 if hasattr(select, "poll") else wasyncore.poll
 
 def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) -> None:
     """Serve until SIGTERM or Ctrl-C. `options` are waitress's."""
+    # A large write keeps many objects alive, and the collector would walk them again and again.
+    gc.freeze()
+    gc.set_threshold(50_000)
     state = state_in(app.registry)
     sockets: dict[int, Any] = {}
     try:

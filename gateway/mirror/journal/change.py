@@ -5,7 +5,7 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 from gateway.errors import ModelPersistenceError
@@ -136,6 +136,10 @@ class Change:
 
     def keys(self, targets: Targets) -> list[Any]:
         return [self.key(targets, name, packed) for name, packed in self.roots]
+
+    def copy(self) -> Self:
+        """For another thread to work on."""
+        return replace(self, operations=[replace(operation) for operation in self.operations])
 
     @property
     def is_open(self) -> bool:

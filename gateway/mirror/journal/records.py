@@ -23,6 +23,12 @@ _PROGRESS = (
     .where(operations.c.change_id == bindparam("change"), operations.c.position == bindparam("at"))
     .values(due_at=now() + bindparam("delay", type_=Double))
 )
+_ANNOUNCE = (
+    update(operations)
+    .where(operations.c.change_id == bindparam("change"))
+    .where(operations.c.position.in_(bindparam("at", expanding=True)))
+    .values(in_doubt=True)
+)
 
 
 def take_turn(connection: Connection) -> int:
@@ -41,7 +47,7 @@ def add(
     done = change.status == "done"
     connection.execute(
         insert(changes).values(
-            created_at=now(),
+            created_at=change.created_at,
             finished_at=now() if done else None,
             due_at=None if done else now() + (lease if holder else 0),
         ),
@@ -64,6 +70,16 @@ def record(connection: Connection, progress: Iterable[tuple[str, Operation]]) ->
     ]
     if rows:
         connection.execute(_PROGRESS, rows)
+
+
+def announce(connection: Connection, sending: Iterable[tuple[str, Operation]]) -> None:
+    """Store that operations are in doubt from now on. It is `record` at a fraction of the cost."""
+    alike: dict[tuple[str, int], list[int]] = {}
+    for change_id, operation in sending:
+        alike.setdefault((change_id, operation.attempts), []).append(operation.position)
+    for (change_id, attempts), positions in alike.items():
+        for some in chunks(positions):
+            connection.execute(_ANNOUNCE, {"change": change_id, "at": some, "attempts": attempts})
 
 
 def release(connection: Connection, change: Change, delay: float | None) -> None:

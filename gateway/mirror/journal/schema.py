@@ -1,4 +1,4 @@
-"""The journal's tables. Times are seconds since 1970 by the database's clock."""
+"""The journal's tables. Times are seconds since 1970, and deadlines by the database's clock."""
 
 from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Integer, String, Table, Text
 from sqlalchemy.dialects.mysql import LONGTEXT

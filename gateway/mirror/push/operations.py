@@ -25,20 +25,21 @@ async def advance(station: Station, change: Change, operation: Operation) -> Non
     try:
         target = station.targets.by_name[operation.target]
         values = change.resolve(station.targets, target, operation.body or {})
-        key = target.key_of(change.resolve(station.targets, target, operation.key))
+        key = None
+        if operation.action != "create":
+            key = target.key_of(change.resolve(station.targets, target, operation.key))
     except (KeyError, InvalidValue):
         operation.delay = _UNTIL_A_NEWER_PROCESS_COMES
         operation.note("internal_error", "The models have changed since this was accepted.")
         log.error("Change %s does not fit the model of %s", change.id, operation.target)
         await station.recorder.commit(Entry(change.id, [operation]))
         return
-    address = None if operation.action == "create" else key
     if target.entity:
-        await _write_link(station, change, operation, target, key)
+        await _write_link(station, change, operation, target, key or target.key_of(values))
     elif target.upstream:
-        await RemoteWrite(station, change, operation, target, address, values).run()
+        await RemoteWrite(station, change, operation, target, key, values).run()
     else:
-        await _write_own(station, change, operation, target, address, values)
+        await _write_own(station, change, operation, target, key, values)
 
 
 async def _write_link(

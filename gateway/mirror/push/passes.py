@@ -6,8 +6,6 @@ import time
 import traceback
 from functools import partial
 
-from sqlalchemy import Connection
-
 from gateway.database import fault_of
 from gateway.mirror.journal import claims, records
 from gateway.mirror.journal.change import Change, Operation
@@ -52,11 +50,17 @@ class Pass:
         self._is_stale = False
 
     @classmethod
-    def load(cls, connection: Connection, station: Station, change_id: str) -> "Pass | None":
-        change = records.get(connection, change_id, changes.c.holder == station.holder)
+    async def prepare(cls, station: Station, change_id: str, fresh: Change | None) -> "Pass | None":
+        """None if the change is no longer leased to this process."""
+        if fresh and time.time() - fresh.created_at > station.lease / 2:
+            fresh = None  # its first lease may have run out, and another pass been made
+        is_ours = changes.c.holder == station.holder
+        change = fresh or await station.read(records.get, change_id, is_ours)
         if change is None:
             return None
-        return cls(station, change, claims.waiting_their_turn(connection, change_id))
+        if not any(operation.row for operation in change.operations):
+            return cls(station, change, set())
+        return cls(station, change, await station.read(claims.waiting_their_turn, change_id))
 
     async def run(self) -> None:
         change = self.change

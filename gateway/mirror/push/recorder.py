@@ -24,6 +24,9 @@ from gateway.upstream.shape import Key, Row
 
 log = logging.getLogger("gateway.push")
 
+# A commit costs the event loop's thread time too, so those of a busy journal are spaced out.
+_BUSY, _CADENCE = 8, 0.012
+
 
 class Interruption(Exception):
     """Ends the attempt at an operation, and says nothing of its upstream."""
@@ -39,6 +42,7 @@ class Entry:
 
     change_id: str
     operations: Sequence[Operation] = ()
+    announced: Operation | None = None  # it is about to be sent, and nothing else has changed
     confirmed: tuple[type, Row] | None = None
     removed: tuple[type, Key] | None = None
     effect: Callable[[Connection], None] | None = None
@@ -72,9 +76,12 @@ class Recorder:
             while not self._entries.empty():
                 waiting.append(self._entries.get())
             if batch := [entry for entry in waiting if entry is not None]:
+                began = time.monotonic()
                 self._persist(batch)
                 with suppress(RuntimeError):  # the loop has closed
                     self._loop.call_soon_threadsafe(_report, batch)
+                if len(batch) >= _BUSY:
+                    time.sleep(max(began + _CADENCE - time.monotonic(), 0))
 
     def _persist(self, batch: list[Entry]) -> None:
         pause = 0.01
@@ -112,6 +119,7 @@ class Recorder:
         for entry in batch:
             if entry.effect:
                 entry.effect(connection)
+        records.announce(connection, ((e.change_id, e.announced) for e in batch if e.announced))
         records.record(connection, ((e.change_id, op) for e in batch for op in e.operations))
 
 

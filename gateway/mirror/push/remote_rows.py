@@ -87,20 +87,19 @@ class RemoteWrite:
 
     async def _send(self, delivery: Delivery, doubted: bool) -> Row | None:
         station, settings = self._station, self._remote.settings
-        async with contextlib.AsyncExitStack() as held:
-            # In a bulk write the next few are announced meanwhile, so no slot waits for a commit.
-            # Otherwise none is: after a crash, each create that was announced is in doubt.
-            if len(self._change.operations) > _BULK * settings.concurrency and not settings.rate:
-                await held.enter_async_context(station.porches[settings.name])
-                station.hold_back(settings.name)
+        # In a bulk write the next few are announced and ready by the time that the client is free.
+        # Otherwise none is: after a crash, each create that was announced is in doubt.
+        is_bulk = len(self._change.operations) > _BULK * settings.concurrency
+        is_bulk = is_bulk and not settings.rate and self._remote.resource.dao is None
+        async with (station.bulk_slots if is_bulk else station.slots)[settings.name]:
+            station.hold_back(settings.name)
+            if not await self._prepare():
+                return None
+            if doubted and not settings.idempotent and (row := await self._as_updated()):
+                return row
+            if is_bulk:
                 await delivery.announce()
-            async with station.slots[settings.name]:
-                station.hold_back(settings.name)
-                if not await self._prepare():
-                    return None
-                if doubted and not settings.idempotent and (row := await self._as_updated()):
-                    return row
-                return await delivery.attempt(self._values, self._stored)
+            return await delivery.attempt(self._values, self._stored)
 
     async def _prepare(self) -> bool:
         """Read the row as earlier operations have left it. False if nothing is left to send."""
@@ -146,7 +145,7 @@ class RemoteWrite:
 
     async def _record_intent(self) -> None:
         self._operation.in_doubt = True
-        await self._commit()
+        await self._commit(Entry(self._change.id, announced=self._operation))
 
     async def _commit(self, entry: Entry | None = None) -> None:
         self._operation.attempts = self._attempts

@@ -41,8 +41,8 @@ class Station:
         self.recorder = Recorder(engine, holder, lease)
         limits = {remote.settings.name: remote.settings.concurrency for remote in remotes}
         self.slots = {name: asyncio.Semaphore(limit) for name, limit in limits.items()}
-        # For those that have a slot or are next for one.
-        self.porches = {name: asyncio.Semaphore(2 * limit) for name, limit in limits.items()}
+        # The client lets no more than the limit be in flight; the others are next.
+        self.bulk_slots = {name: asyncio.Semaphore(2 * limit) for name, limit in limits.items()}
         self.draining = False
         self._reader = engine.execution_options(read_only=True)
         self._daos: dict[type, Any] = {}

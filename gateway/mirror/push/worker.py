@@ -46,11 +46,11 @@ class Worker:
             self._chores += [asyncio.create_task(pulls), asyncio.create_task(self._expire())]
             self._nudge.set()
 
-    def begin(self, change_id: str, lane: str) -> None:
-        """Push a change that is leased to this process."""
+    def begin(self, change_id: str, lane: str, fresh: Change | None = None) -> None:
+        """Push a change that is leased to this process. One that is `fresh` need not be read."""
         if change_id not in self._passes:
             self.lanes.begin(lane)
-            self._passes[change_id] = asyncio.create_task(self._push(change_id, lane))
+            self._passes[change_id] = asyncio.create_task(self._push(change_id, lane, fresh))
 
     def nudge(self) -> None:
         self._nudge.set()
@@ -84,10 +84,10 @@ class Worker:
         self.station.recorder.close()
         await self.station.remotes.close()
 
-    async def _push(self, change_id: str, lane: str) -> None:
+    async def _push(self, change_id: str, lane: str, fresh: Change | None) -> None:
         advanced = stalled = False
         try:
-            if attempt := await self.station.read(Pass.load, self.station, change_id):
+            if attempt := await Pass.prepare(self.station, change_id, fresh):
                 await attempt.run()
                 advanced, stalled = attempt.advanced, attempt.delay is not None
                 if attempt.change.status != "pending":
