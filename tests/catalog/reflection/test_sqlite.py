@@ -175,3 +175,16 @@ def test_what_is_left_out_is_logged_with_the_reason(caplog):
         api.app.get("/broken", status=404)
     assert "Table 'broken' is not served: no such table: main.doomed" in caplog.messages
     assert any("'remark' has no relation for 'gone'" in line for line in caplog.messages)
+
+
+def test_a_reference_may_spell_its_table_and_columns_in_any_case():
+    script = """
+    create table Kiln (KilnId integer primary key);
+    create table Pot (id integer primary key, first_id references KILN, Second_id integer,
+        foreign key (SECOND_ID) references kiln (kilnid));
+    insert into Kiln values (1), (2);
+    insert into Pot values (1, 1, 2);
+    """
+    with served("sqlite", script) as pottery:
+        pot = pottery.row("/Pot@1:*first,*Second")
+        assert (pot["first"]["KilnId"], pot["Second"]["KilnId"]) == (1, 2)
