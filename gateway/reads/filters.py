@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import types
 
 from gateway.catalog import Caller, ColumnInfo, ModelInfo, RelationInfo
-from gateway.errors import ApiError, InvalidValue, shown, suggestion
+from gateway.errors import ApiError, InvalidValue, shown
 from gateway.model.values import python_type_of, storage_type, to_boolean
-from gateway.reads import names
+from gateway.reads import advice, names
 from gateway.reads.route import split_list
 
 _COMPARISONS = ("eq", "ne", "lt", "le", "gt", "ge", "in", "isnull")
@@ -60,11 +60,12 @@ def resolve_filter(model: ModelInfo, name: str, caller: Caller, others: tuple[st
         and (rest in owner.columns or operator in (*_COMPARISONS, "like"))
     ):
         offered = ", ".join(f"_{operator}" for operator in operators_for(column))
-        advice = f" {column.name!r} takes {offered}."
+        help_ = f" {column.name!r} takes {offered}."
     else:
         dotted = [f"{r}.{rest.partition('.')[2]}" for r in names.relation_names(owner, caller)]
-        advice = suggestion(rest, [*filters_of(owner), *others, *(dotted if "." in rest else ())])
-    raise ApiError("unknown_filter", f"{owner.name!r} has no filter {shown(rest)}.{advice}")
+        known = [*filters_of(owner), *others, *(dotted if "." in rest else ())]
+        help_ = advice.on_filter(rest, known)
+    raise ApiError("unknown_filter", f"{owner.name!r} has no filter {shown(rest)}.{help_}")
 
 
 def operand(filter_: Filter, name: str, text: str, max_length: int) -> tuple[Filter, Any]:

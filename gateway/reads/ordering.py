@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from gateway.catalog import Caller, ColumnInfo, ModelInfo, RelationInfo
-from gateway.errors import ApiError, shown, suggestion
-from gateway.reads import names
+from gateway.errors import ApiError, shown
+from gateway.reads import advice, names
 from gateway.reads.filters import orderable
 from gateway.reads.fragments import Fragment
 
@@ -49,9 +49,7 @@ def resolve_order(model: ModelInfo, name: str, descending: bool, caller: Caller)
 
 
 def unknown_order(model: ModelInfo, name: str, known: list[str]) -> ApiError:
-    if name.startswith("-") and name[1:] in known:
-        known = [f"{name[1:]} desc"]
     return ApiError(
         "unknown_order",
-        f"{model.name!r} cannot be ordered by {shown(name)}.{suggestion(name, known)}",
+        f"{model.name!r} cannot be ordered by {shown(name)}.{advice.on_order(name, known)}",
     )

@@ -163,6 +163,9 @@ class _Resolver:
         values = names.column_names(model) + [n for n, d in model.derived.items() if d.readable]
         if hint.name not in values:
             near = suggestion(hint.name, values + names.relation_names(model, self.caller))
+            first, dot, rest = hint.name[:200].partition(".")
+            if dot and names.relation_named(model, first):
+                near = f" Hints nest in brackets, as in *{first}({hint.sigil}{rest})"
             raise ApiError(
                 "unknown_hint",
                 f"{model.name!r} has no column or relation {shown(hint.name)}.{near}",

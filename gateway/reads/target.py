@@ -57,7 +57,11 @@ class Target:
         elif self.position is not None:
             which = f" at position {self.position}"
         else:
-            which = " here"
+            which = "" if self.parent else " here"
+        if self.parent and self.relation:
+            which += f" under {self.relation.name!r} of this {self.parent.model.name!r}"
+        if self.filters:
+            which += " that passes the filters"
         return ApiError("not_found", f"There is no {self.model.name!r}{which}.")
 
 
@@ -77,11 +81,7 @@ def follow(
         caller.require(parent.model, "read")
         relation = names.relation_named(parent.model, step.name)
         if relation is None:
-            near = suggestion(step.name, names.relation_names(parent.model, caller))
-            raise ApiError(
-                "unknown_relation",
-                f"{parent.model.name!r} has no relation {shown(step.name)}.{near}",
-            )
+            raise _unknown_relation(parent, step.name, caller)
         if not parent.single:
             raise ApiError(
                 "bad_route",
@@ -126,6 +126,21 @@ def check_count(terms: int, limits: Limits) -> None:
             f"A URL may hold {limits.hint_count} filters and orders, and they may follow as many "
             f"relations (gateway.limit.hint_count), not {terms}.",
         )
+
+
+def _unknown_relation(parent: Target, name: str, caller: Caller) -> ApiError:
+    model = parent.model
+    if name in names.column_names(model):
+        help_ = f" It is a column: ask for it with the hints :-*,+{name}"
+    elif near := suggestion(name, names.relation_names(model, caller)):
+        help_ = near
+    elif not parent.single and not model.keyless:
+        help_ = f" A key follows an @, as in /{model.name}@{name[:60]}"
+    elif parent.key and isinstance(parent.key[-1], str):
+        help_ = " A key that holds a slash goes in single quotes, even if that is %2F."
+    else:
+        help_ = ""
+    return ApiError("unknown_relation", f"{model.name!r} has no relation {shown(name)}.{help_}")
 
 
 def _narrowed(target: Target, step: Step, caller: Caller) -> Target:
