@@ -1,11 +1,12 @@
 """`CatchallView`: the whole URL grammar, for any number of models, behind one route."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pyramid.interfaces import ISecurityPolicy
 from pyramid.response import Response
 
-from gateway.catalog import Caller, Catalog, ModelInfo
+from gateway.catalog import ModelInfo
 from gateway.catalog.access import unauthenticated
 from gateway.errors import ApiError, ConfigError, shown, suggestion
 from gateway.model.values import to_text
@@ -15,6 +16,7 @@ from gateway.reads.shape import Hints
 from gateway.reads.target import Target, apply_parameters, follow
 from gateway.web.answers import Key, own_path, respond
 from gateway.web.crud import CRUDView
+from gateway.web.problems import decline
 
 _TARGETS = "gateway.catchall"
 
@@ -51,7 +53,10 @@ class CatchallPredicate:
         if not isinstance(path, str):
             raise ConfigError("A catchall view needs {catchall:.*} in its route, not *catchall")
         if resource_in(path) not in self._targets:
-            return False  # another view may have the name, and else the 404 is the host's
+            # Behind the host's permissions, which names exist is not for everyone to learn.
+            known = () if request.registry.queryUtility(ISecurityPolicy) else self._targets
+            decline(request, lambda: _unknown_resource(path, known))
+            return False
         request.environ[_TARGETS] = self._targets
         return True
 
@@ -68,7 +73,7 @@ class CatchallView(CRUDView):
             self._route = parse_route(path)
             self._root = self._targets.get(self._route.steps[0].name)
             if self._root is None:
-                raise _unknown_resource(path, self._targets, self._catalog(), caller)
+                raise _unknown_resource(path, self._readable_names())
             model = self._catalog().model(self._root.cls)
             guard = self._reading.relation_guard
             self._steps = follow(model, self._route.steps, caller, limits, guard)
@@ -106,6 +111,10 @@ class CatchallView(CRUDView):
             raise ConfigError(f"{type(self).__name__} needs the catchall={{...}} view predicate")
         return targets
 
+    def _readable_names(self) -> Iterable[str]:
+        allows, model = self._reading.access.allows, self._catalog().model
+        return (name for name, target in self._targets.items() if allows(model(target.cls), "read"))
+
     def _write_methods(self, target: Target) -> tuple[str, ...]:
         if target.model.read_only or self._span():
             return ()
@@ -133,8 +142,9 @@ class CatchallView(CRUDView):
 
     def _hints(self) -> Hints:
         name, model = self._route.profile, self._model()
+        own = parse_hints(self.hints) if self.hints else ()
         if name is None:
-            return self._route.hints
+            return own + self._route.hints
         # After a drilldown, the profiles are those of the target that serves the rows' class.
         owners = self._targets.values() if self._steps[-1].parent else [self._root]
         profiles = {
@@ -146,7 +156,7 @@ class CatchallView(CRUDView):
         if name not in profiles:
             near = suggestion(name, profiles) or f" A hint starts with a sign, as in :*{name[:60]}"
             raise ApiError("unknown_hint", f"{model.name!r} has no profile {shown(name)}.{near}")
-        return parse_hints(profiles[name]) + self._route.hints
+        return own + parse_hints(profiles[name]) + self._route.hints
 
     def _location(self, key: Key) -> str:
         request, model = self.request, self._model()
@@ -166,11 +176,8 @@ class CatchallView(CRUDView):
         return f"{base}/{'/'.join(steps)}{spelt}"
 
 
-def _unknown_resource(
-    path: str, targets: Mapping[str, CatchallTarget], catalog: Catalog, caller: Caller
-) -> ApiError:
+def _unknown_resource(path: str, known: Iterable[str]) -> ApiError:
     name = resource_in(path) or ""
-    known = (n for n, target in targets.items() if caller.allows(catalog.model(target.cls), "read"))
     return ApiError(
         "unknown_resource", f"There is no resource {shown(name)}.{suggestion(name, known)}"
     )

@@ -1,6 +1,7 @@
 """`CRUDView`: the API of one model, on routes that the application lays out itself."""
 
-from collections.abc import Callable, Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote
 
@@ -8,8 +9,9 @@ from pyramid.response import Response
 
 from gateway.catalog import Catalog, ModelInfo
 from gateway.catalog.policy import Action
-from gateway.errors import ApiError, ConfigError, shown, suggestion
+from gateway.errors import ApiError, ConfigError, shown
 from gateway.model.values import to_text
+from gateway.reads import advice
 from gateway.reads.comparisons import condition_for
 from gateway.reads.filters import Filter, filters_of, operand, orderable
 from gateway.reads.fragments import Fragment
@@ -19,10 +21,12 @@ from gateway.reads.route import parse_hints
 from gateway.reads.shape import Hints
 from gateway.reads.target import Target, check_count
 from gateway.web.answers import Answers, Key, own_path
+from gateway.web.problems import decline
 from gateway.web.reading import Reading
 
 # What a hand-written conversion such as int() raises for text that it cannot take.
 _CONVERSION_ERRORS = (ValueError, ArithmeticError)
+_PLACEHOLDER = re.compile(r"(?:\{|\*(?=\w+$))([A-Za-z_]\w*)")
 
 
 class CRUDView:
@@ -38,8 +42,11 @@ class CRUDView:
     def __init__(self, request: Any) -> None:
         self.request = request
         self.context = getattr(request, "context", None)
-        request.environ["gateway.view"] = True  # so its errors are rendered on a host's route too
         self._reading = Reading(request)
+        # What a view adds to these must not reach other requests, or other views.
+        for name in ("filters", "accept_order"):
+            if isinstance(shared := getattr(type(self), name), dict) and name not in vars(self):
+                setattr(self, name, shared.copy())
 
     def identity_filter(self) -> Any:
         """The condition that picks the row of `get`, `update` and `delete`."""
@@ -116,8 +123,15 @@ class CRUDView:
         return None
 
     def _location(self, key: Key) -> str:
-        parts = (quote(to_text(part), safe="") for part in key)
-        return "/".join([own_path(self.request).rstrip("/"), *parts])
+        """The route of this view's `get`, if the key fills its gaps; else below this list."""
+        request, names = self.request, [column.name for column in self._model().key]
+        given, parts = request.matchdict or {}, [to_text(part) for part in key]
+        for route, pattern in _routes_to_get(request.registry, type(self)):
+            gaps = [name for name in _PLACEHOLDER.findall(pattern) if name not in given]
+            if len(gaps) == len(parts):
+                filled = dict(zip(names if set(gaps) == set(names) else gaps, parts, strict=True))
+                return str(request.route_path(route, **given, **filled))
+        return "/".join([own_path(request).rstrip("/"), *(quote(part, safe="") for part in parts)])
 
     def _target(self, single: bool, parameters: Parameters) -> Target:
         target = Target(self._model(), single)
@@ -138,7 +152,7 @@ class CRUDView:
     def _add_filter(self, target: Target, name: str, text: str) -> None:
         make = self.filters.get(name)
         if make is None:
-            near = suggestion(name, [*self.filters, *self.accept_params, *RESERVED])
+            near = advice.on_filter(name, [*self.filters, *self.accept_params, *RESERVED])
             raise ApiError(
                 "unknown_filter", f"{target.model.name!r} has no filter {shown(name)}.{near}"
             )
@@ -191,9 +205,19 @@ class ConvertMatchdictPredicate:
         try:
             converted = {n: convert(given[n]) for convert, *names in self._groups for n in names}
         except (*_CONVERSION_ERRORS, KeyError, TypeError):
+            detail = f"A value in {shown(request.path_info)} is not of the type that it must be."
+            decline(request, lambda: ApiError("not_found", detail))
             return False
         request.matchdict.update(converted)
         return True
+
+
+def _routes_to_get(registry: Any, cls: type) -> Iterator[tuple[str, str]]:
+    """The name and pattern of each route on which the class answers with `get`."""
+    for entry in registry.introspector.get_category("views", ()):
+        view = entry["introspectable"]
+        if view["callable"] is cls and view["attr"] == "get" and (route := view["route_name"]):
+            yield route, registry.introspector.get("routes", route)["pattern"]
 
 
 def _value_of(hook: Any) -> Any:

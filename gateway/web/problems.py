@@ -1,12 +1,14 @@
 """Renders every error as application/problem+json (RFC 9457)."""
 
 import logging
+from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any
 
 import simplejson
 from pyramid.config import Configurator
-from pyramid.httpexceptions import HTTPException, HTTPForbidden, HTTPNotFound
+from pyramid.exceptions import PredicateMismatch
+from pyramid.httpexceptions import HTTPClientError, HTTPException, HTTPForbidden, HTTPNotFound
 from pyramid.response import Response
 from sqlalchemy import exc
 from sqlalchemy.orm.exc import StaleDataError
@@ -16,11 +18,12 @@ from gateway.database import Fault, fault_of
 from gateway.errors import ApiError, ConfigError, ModelPersistenceError, shown
 from gateway.web import transactions
 from gateway.web.auth import access_for, is_ours
-from gateway.web.state import state_of
+from gateway.web.state import state_in, state_of
 
 log = logging.getLogger("gateway.web")
 
 REQUEST_ID = "gateway.request_id"
+_DECLINED = "gateway.declined"
 _CODE_BY_STATUS = {
     401: "unauthenticated",
     403: "forbidden",
@@ -41,10 +44,22 @@ _SOON = {"Retry-After": "1"}
 
 def includeme(config: Configurator) -> None:
     config.add_view_predicate("gateway_request", _IsOurs)
-    config.add_exception_view(_view, context=ApiError)
+    views = config.registry.introspector.get_category("views", ())
+    if not any(entry["introspectable"]["context"] is ApiError for entry in views):
+        config.add_exception_view(_view, context=ApiError)
     # Pyramid picks by the exception's class first, so these go ahead of a host's usual pages.
     for kind in (Exception, HTTPException, HTTPForbidden, HTTPNotFound):
         config.add_exception_view(_view, context=kind, gateway_request=True)
+    # And this goes behind a host's own page for 404.
+    config.add_view_predicate("gateway_declined", _WasDeclined)
+    config.add_exception_view(_declined_view, context=HTTPClientError, gateway_declined=True)
+    state_in(config.registry).renders_errors = True
+
+
+def decline(request: Any, why: Callable[[], ApiError]) -> None:
+    """For a view predicate that does not match: the answer, should no other view have one."""
+    state_of(request)
+    request.environ[_DECLINED] = why
 
 
 def problem_response(request: Any, error: Exception) -> Response:
@@ -97,6 +112,20 @@ class _IsOurs:
 
     def __call__(self, context: Any, request: Any) -> bool:
         return is_ours(request) == self._value
+
+
+def _declined_view(error: Exception, request: Any) -> Response:
+    return problem_response(request, request.environ[_DECLINED]())
+
+
+class _WasDeclined(_IsOurs):
+    def text(self) -> str:
+        return "gateway_declined"
+
+    phash = text
+
+    def __call__(self, context: Any, request: Any) -> bool:
+        return isinstance(context, PredicateMismatch) and _DECLINED in request.environ
 
 
 def _refusal_of_stranger(request: Any) -> ApiError | None:

@@ -8,6 +8,7 @@ import msgspec
 import simplejson
 
 from gateway.catalog import ModelInfo
+from gateway.errors import ApiError
 from gateway.graph import JsonGuardProvider, JsonObject
 from gateway.model.values import to_json
 from gateway.reads.guards import guard_hints, guard_relation
@@ -62,6 +63,8 @@ class Reading:
         try:
             serializer = self._serialize if instances else None
             return read(Reader(runner, self.access, self.limits.response_rows, serializer))
+        except OverflowError as error:  # SQLite's driver, for a number in a hand-written condition
+            raise ApiError("bad_parameter", "A number in the URL is out of range.") from error
         finally:
             runner.close()
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from prometheus_client import CollectorRegistry
+from pyramid.config import Configurator
 from sqlalchemy import Engine
 
 from gateway.catalog import Catalog
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from gateway.mirror import Mirror
 
 _KEY = "gateway.state"
+_WIRING = threading.Lock()
 
 
 @dataclass(eq=False)
@@ -28,6 +31,7 @@ class State:
     prefix: str = ""
     standalone: bool = False  # every request is ours, not only those of our routes
     is_open: bool = True  # there is no security policy, ours or the host's
+    renders_errors: bool = False
     metrics: CollectorRegistry = field(default_factory=CollectorRegistry)
     owned_engines: list[Engine] = field(default_factory=list)
 
@@ -55,4 +59,10 @@ def state_in(registry: Any) -> State:
 
 
 def state_of(request: Any) -> State:
-    return state_in(request.registry)
+    state = state_in(request.registry)
+    if not state.renders_errors and "invoke_subrequest" in vars(request):
+        # A host that adds our pieces one by one never lets us configure, and a refusal is no 500.
+        with _WIRING:
+            if not state.renders_errors:
+                Configurator(request.registry, autocommit=True).include("gateway.web.problems")
+    return state

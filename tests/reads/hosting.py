@@ -13,7 +13,7 @@ from tests.reads.models import Base
 
 
 @contextlib.contextmanager
-def host(url, configure, prepare_session=None):
+def host(url, configure, prepare_session=None, wire=None):
     engine = sa.create_engine(url)
 
     def dbsession(request):
@@ -26,7 +26,7 @@ def host(url, configure, prepare_session=None):
     with Configurator(settings={"tm.manager_hook": "pyramid_tm.explicit_manager"}) as config:
         config.include("pyramid_tm")
         config.add_request_method(dbsession, reify=True)
-        config.include(gateway.includeme_factory(base_class=Base))
+        config.include(wire or gateway.includeme_factory(base_class=Base))
         configure(config)
     try:
         yield webtest.TestApp(config.make_wsgi_app())

@@ -29,7 +29,7 @@ def hosted(fleet_url):
 
 def test_targets_are_served_under_their_own_names(hosted):
     assert hosted.get("/ports@1:*ships(*crew)").json["harbour"]["ships"][0]["crew"]
-    assert hosted.get("/harbour", status=404).content_type != "application/problem+json"
+    assert "'ports'" in refusal(hosted, "/port", 404, "unknown_resource")
     assert refusal(hosted, "/ports@1:*", 400, "bad_route")
 
 

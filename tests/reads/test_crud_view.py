@@ -82,7 +82,7 @@ def test_create_read_update_delete(app):
 
 
 def test_a_route_value_that_does_not_convert_is_404(app):
-    app.get("/lines/one", status=404)
+    assert "/lines/one" in refusal(app, "/lines/one", 404, "not_found")
     assert refusal(app, "/harbours/one", 404, "not_found")
 
 
@@ -112,3 +112,49 @@ def test_a_view_has_its_own_parameters_hints_and_headers(app):
 def test_an_identity_that_matches_several_rows_picks_none(app):
     assert row(app, "/crew/2")["role"] == "cook"
     app.delete("/crew/1", status=409)
+
+
+@pytest.mark.parametrize("url", ["/harbours/%d", "/lines/%d", "/harbours?from=%d"])
+def test_a_huge_number_in_a_hand_written_condition_is_no_fault(app, url):
+    assert app.get(url % 10**30, expect_errors=True).status_int in (200, 400, 404)
+
+
+def test_what_a_view_adds_to_its_filters_and_orders_stays_its_own(module_database_url, app):
+    class Adding(CRUDView):
+        target_type = Line
+
+        def __init__(self, request):
+            super().__init__(request)
+            self.filters.update(self.auto_filters())
+            self.accept_order.update(self.auto_order())
+
+    def configure_both(config):
+        configure(config)
+        config.add_route("adding", "/adding")
+        config.add_view(Adding, route_name="adding", attr="list")
+
+    with host(module_database_url, configure_both) as both:
+        assert ids(both, "/adding?name=Coastal&order=name") == [1]
+        assert refusal(both, "/crew?name=Coastal", 400, "unknown_filter")
+        assert refusal(both, "/crew?order=name", 400, "unknown_order")
+
+
+def test_location_is_the_route_that_gets_the_row(module_database_url, app):
+    def configure_apart(config):
+        config.add_route("all", "/{tenant}/services")
+        config.add_route("one", r"/{tenant}/service-{id:\d{1,9}}")
+        config.add_view(Lines, route_name="all", attr="insert")
+        for method, attr in [("GET", "get"), ("DELETE", "delete")]:
+            config.add_view(
+                Lines,
+                route_name="one",
+                request_method=method,
+                attr=attr,
+                convert_matchdict=(int, "id"),
+            )
+
+    with host(module_database_url, configure_apart) as apart:
+        created = apart.post_json("/north/services", {"name": "Spare"})
+        assert created.location.endswith(f"/north/service-{created.json['service']['id']}")
+        assert apart.get(created.location).json == created.json
+        apart.delete(created.location)
