@@ -2,53 +2,24 @@
 
 import atexit
 import contextlib
+import functools
 import shutil
 import sqlite3
 import tempfile
+import threading
 from pathlib import Path
 from time import monotonic, sleep
-from typing import Any, Self
+from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, event
+from sqlalchemy.exc import DBAPIError
 
+from gateway.database.sqlite_connection import SQLiteConnection
 from gateway.errors import ConfigError
 
 _BUSY_SECONDS = 30
-_MILLISECONDS_PER_TRY = 20
-# About a millisecond of work: each look at the clock has to win the GIL back.
-_STEPS_BETWEEN_CHECKS = 200_000
 
 ENGINE_OPTIONS: dict[str, Any] = {"poolclass": QueuePool}
-
-
-class _TimedCursor(sqlite3.Cursor):
-    connection: "_TimedConnection"
-
-    def execute(self, sql: str, parameters: Any = (), /) -> Self:
-        self.connection.deadline = None
-        return super().execute(sql, parameters)
-
-    def executemany(self, sql: str, parameters: Any, /) -> Self:
-        self.connection.deadline = None
-        return super().executemany(sql, parameters)
-
-
-class _TimedConnection(sqlite3.Connection):
-    """Interrupts a statement that has run too long. Waiting for a lock does not count."""
-
-    seconds = 0.0
-    deadline: float | None = None
-
-    def cursor(self, factory: Any = _TimedCursor) -> Any:
-        return super().cursor(factory)
-
-    def execute(self, sql: str, parameters: Any = (), /) -> Any:
-        return self.cursor().execute(sql, parameters)
-
-    def is_overdue(self) -> bool:
-        if self.deadline is None:
-            self.deadline = monotonic() + self.seconds
-        return monotonic() > self.deadline
 
 
 def locate(url: URL, *, create: bool) -> URL:
@@ -92,6 +63,8 @@ def _switch_to_wal(connection: sqlite3.Connection) -> None:
 
 
 def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
+    writers = _writers_of(engine.url.database)
+
     @event.listens_for(engine, "do_connect")
     def open_file(dialect: Any, record: Any, args: list[Any], options: dict[str, Any]) -> Any:
         target = args[0]
@@ -99,11 +72,9 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
             # Neither mode creates the file, should it vanish while we run.
             target = f"{Path(target).as_uri()}?mode={'ro' if read_only else 'rw'}"
         options = {"timeout": _BUSY_SECONDS, **options, "uri": True, "isolation_level": None}
-        if not statement_seconds:
-            return sqlite3.connect(target, **options)
-        connection = sqlite3.connect(target, factory=_TimedConnection, **options)
-        connection.seconds = statement_seconds
-        connection.set_progress_handler(connection.is_overdue, _STEPS_BETWEEN_CHECKS)
+        connection = sqlite3.connect(target, factory=SQLiteConnection, **options)
+        if statement_seconds:
+            connection.limit_statements(statement_seconds)
         return connection
 
     @event.listens_for(engine, "connect")
@@ -123,26 +94,21 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
         if read_only or options.get("read_only"):
             connection.exec_driver_sql("BEGIN")
         else:
-            _begin_writing(connection)
+            _begin_writing(connection, writers)
 
 
-def _begin_writing(connection: Connection) -> None:
-    """SQLite's own waiting asks ever more rarely, so newcomers would starve whoever came first."""
+@functools.cache
+def _writers_of(file: str | None) -> threading.Condition:
+    """One queue for all of this process's engines on the file."""
+    return threading.Condition()
+
+
+def _begin_writing(connection: Connection, writers: threading.Condition) -> None:
     driver: Any = connection.connection.dbapi_connection
-    (patience,) = driver.execute("PRAGMA busy_timeout").fetchone()
-    deadline = monotonic() + patience / 1000
-    driver.execute(f"PRAGMA busy_timeout = {_MILLISECONDS_PER_TRY}")
     try:
-        while monotonic() < deadline:
-            try:
-                driver.execute("BEGIN IMMEDIATE")
-                return
-            except sqlite3.Error as error:
-                if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY"):
-                    break
-        connection.exec_driver_sql("BEGIN IMMEDIATE")  # so that SQLAlchemy reports the failure
-    finally:
-        driver.execute(f"PRAGMA busy_timeout = {patience}")
+        driver.begin_writing(writers)
+    except sqlite3.Error as error:
+        raise DBAPIError.instance("BEGIN IMMEDIATE", None, error, sqlite3.Error) from error
 
 
 def add_sqlite_functions(connection: Any) -> None:
