@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Column, ForeignKeyConstraint, Table, and_
 from sqlalchemy.orm import ColumnProperty, MappedColumn, mapped_column
 from sqlalchemy.schema import conv
-from sqlalchemy.types import to_instance
+from sqlalchemy.types import Indexable, to_instance
 
 from gateway.model.column_types import column_type_for
 from gateway.model.field import Field
@@ -24,7 +24,7 @@ def column_for(
     kind = field.column_type() if field.sql_type is None else to_instance(field.sql_type)
     default = field.default_factory or field.default
     if default is not None and field.allow_none and not field.pk:
-        kind = kind.evaluates_none()  # or a None that was given would turn into the default
+        kind = kind.evaluates_none()  # see `keep_given_nulls`
     if field.default_factory is None and (callable(default) or copied(default) is not default):
         default = field.make_default
     info = info_for(field)
@@ -42,6 +42,15 @@ def column_for(
         sort_order=order,
         use_existing_column=single,
     )
+
+
+def keep_given_nulls(table: Table) -> None:
+    """SQLAlchemy would put a column's default in the place of a None that was given."""
+    for column in table.c:
+        # JSON has its own option for this, and `as_mutable` knows such a type by its identity.
+        settled = column.type.should_evaluate_none or isinstance(column.type, Indexable)
+        if column.nullable and column.default is not None and not settled:
+            column.type = column.type.evaluates_none()
 
 
 def info_for(field: Field[Any]) -> dict[str, Any]:

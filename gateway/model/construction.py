@@ -1,17 +1,19 @@
 """Builds models: the constructor, defaults, nested dicts, and `model_construct`."""
 
 import contextlib
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from sqlalchemy.orm import NO_VALUE
 from sqlalchemy.orm.attributes import instance_dict, instance_state, set_attribute
 
-from gateway.errors import suggestion
+from gateway.errors import ModelPersistenceError, suggestion
 from gateway.model.blueprint import Relation, blueprint_of, reverse_of
 from gateway.model.field import ContainerField, Field
 from gateway.model.frozen import FrozenType
 from gateway.model.tracking import auto_add, copied, default_applied, writing_back
+from gateway.model.values import python_type_of
 
 _COLLECTIONS = (list, tuple, set, frozenset)
 
@@ -166,15 +168,15 @@ def _create(cls: type[Any], call: Callable[..., Any], args: Any, values: dict[st
 
 
 def _nested(model: Any, relation: Relation, value: Any, *, trusted: bool) -> Any:
-    """A relation's value with a model for each dict, and if `trusted`, for each key."""
+    """A relation's value with a model for each dict or key."""
     if not relation.uselist:
         return _member(model, relation, value, trusted)
     if not isinstance(value, _COLLECTIONS):
         return value
     field = type(model).__fields__.get(relation.key)
-    if field and not trusted and not any(isinstance(item, Mapping) for item in value):
-        return value
     members = [_member(model, relation, item, trusted) for item in value]
+    if field and not trusted and all(map(operator.is_, members, value)):
+        return value  # for the field to check its container
     if field:
         return field.type_(members)
     return set(members) if relation.collection_class is set else members
@@ -182,16 +184,18 @@ def _nested(model: Any, relation: Relation, value: Any, *, trusted: bool) -> Any
 
 def _member(model: Any, relation: Relation, value: Any, trusted: bool) -> Any:
     cls = relation.mapper.class_
-    if isinstance(value, cls) or not (trusted or isinstance(value, Mapping)):
+    if isinstance(value, cls):
         return value
     key = [relation.mapper.get_property_by_column(c).key for c in relation.mapper.primary_key]
+    stored = not hasattr(cls, "__fields__") or cls.Meta.stored
     if not isinstance(value, Mapping):
         parts = value if isinstance(value, tuple) else (value,)
-        return reference(cls, dict(zip(key, parts, strict=True)))
-    stored = not hasattr(cls, "__fields__") or cls.Meta.stored
+        kinds = [python_type_of(column.type) for column in relation.mapper.primary_key]
+        is_key = trusted or (stored and list(map(type, parts)) == kinds)
+        return _stored(model, cls, dict(zip(key, parts, strict=True))) if is_key else value
     partial = len(relation.mapper.column_attrs) > len(key)
     if stored and partial and value.keys() == set(key) and None not in value.values():
-        return reference(cls, value)
+        return _stored(model, cls, value)
     cls = _subclass_for(relation, value)
     if not hasattr(cls, "__fields__"):
         return cls(**value)
@@ -201,6 +205,17 @@ def _member(model: Any, relation: Relation, value: Any, trusted: bool) -> Any:
     if reverse is not None and reverse.key in blueprint_of(cls).required and not reverse.uselist:
         value = {**value, reverse.key: model}
     return cls(**value)
+
+
+def _stored(holder: Any, cls: type[Any], key: Mapping[str, Any]) -> Any:
+    """A session that holds `holder` will take in the row too, and may have it already."""
+    if (session := instance_state(holder).session) is None:
+        return reference(cls, key)
+    with session.no_autoflush:
+        found = session.get(cls, dict(key))
+    if found is None:
+        raise ModelPersistenceError(f"There is no {cls.__name__} with the key {(*key.values(),)}")
+    return found
 
 
 def _subclass_for(relation: Relation, values: Mapping[str, Any]) -> type[Any]:

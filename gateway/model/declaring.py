@@ -1,16 +1,16 @@
 """Turns a class body with fields into one that SQLAlchemy maps, and sees the mapping through."""
 
-import inspect
 import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from sqlalchemy import Column, Table, exc
-from sqlalchemy.orm import MappedColumn, Mapper, mapped_column, registry, synonym
+from sqlalchemy.orm import MappedColumn, Mapper, declared_attr, mapped_column, registry, synonym
 
 from gateway.errors import ModelDefinitionError
 from gateway.model import columns, constraints, linking
+from gateway.model.annotations import mappable_annotations
 from gateway.model.field import ContainerField, Field
 from gateway.model.inheritance import (
     Excluded,
@@ -195,19 +195,25 @@ class _Declaration:
             elif not table.primary_key and "primary_key" not in arguments:
                 columns.add_surrogate_key(cls, table, arguments)
         home = self.parent.__table__ if table is None else table
+        if isinstance(home, Table):
+            columns.keep_given_nulls(home)
+            self._name_backrefs(arguments["properties"], home.name)
         self.constraints = constraints.constraints_for(cls, self.lineage, home)
         return Mapper(cls, table, **arguments)
 
+    def _name_backrefs(self, properties: dict[str, Any], table_name: str) -> None:
+        for name, prop in properties.items():
+            declared = self.members.get(name)
+            if isinstance(declared, declared_attr) and getattr(prop, "backref", None):
+                self.namespace.backrefs.add(declared, prop, table_name)
+
     def _map(self, map_class: Callable[[], None]) -> None:
         cls = self.cls
-        annotations = inspect.get_annotations(cls)
         tables = set(self.namespace.metadata.tables.values())
-        # A field's annotation means nothing to SQLAlchemy, but its place orders the columns.
-        blanked = {n: object if n in self.fields else a for n, a in annotations.items()}
-        _put(cls, "__annotations__", blanked)
         try:
             linking.check_relations(self.relations, self.namespace)
-            map_class()
+            with mappable_annotations(cls, self.fields):
+                map_class()
         except Exception as error:
             # Half a mapping would break every other model of the registry.
             for table in set(self.namespace.metadata.tables.values()) - tables:
@@ -218,7 +224,6 @@ class _Declaration:
             if isinstance(error, exc.SQLAlchemyError):
                 raise ModelDefinitionError(f"{cls.__name__}: {error}") from error
             raise
-        _put(cls, "__annotations__", annotations)
 
     def _publish(self) -> None:
         cls, meta, mapper = self.cls, self.meta, self.cls.__mapper__

@@ -85,6 +85,8 @@ class Field(Generic[T]):
         self._default = options.get("default", _NO_DEFAULT)
         if self._default is not _NO_DEFAULT and self.default_factory is not None:
             raise ModelDefinitionError("A field takes default or default_factory, not both")
+        if callable(self._default) and not _holds(type_, self._default):
+            self._default, self.default_factory = _NO_DEFAULT, self._default  # as in SQLAlchemy
 
     def setter(self, function: _Setter) -> _Setter:
         """Decorates a method that gets each value to be assigned, and returns the one to keep."""
@@ -186,6 +188,8 @@ class ContainerField(Field[T]):
             value = self.type_(value)
         if self.type_check:
             self.check(value)
+        if self.lenient and len(set(map(id, value))) < len(value):
+            raise ValueError(f"{self} holds a model twice, and its link table holds each pair once")
         return self.as_held(value)  # the setter runs as SQLAlchemy replaces the members
 
     def as_held(self, models: Any) -> set[Any] | list[Any]:
@@ -205,6 +209,10 @@ class ContainerField(Field[T]):
 
 def _model_or_alias(kind: Any) -> Any:
     return kind if isinstance(kind, str) or hasattr(kind, "_sa_registry") else None
+
+
+def _holds(kind: Any, value: Any) -> bool:
+    return kind is Any or (not isinstance(kind, str) and isinstance(value, kind))
 
 
 def _name_of(kind: Any) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from sqlalchemy import event
-from sqlalchemy.orm import InstanceState, InstrumentedAttribute, PassiveFlag
+from sqlalchemy.orm import InstanceState, InstrumentedAttribute, PassiveFlag, RelationshipProperty
 
 from gateway.model.binding import is_bound
 from gateway.model.construction import apply_default
@@ -36,6 +36,8 @@ def instrument(cls: type[Any], name: str, attribute: Any) -> None:
         guard_links(attribute.property)
     field = cls.__fields__.get(name)
     if field is None:
+        if isinstance(attribute.property, RelationshipProperty) and not name.startswith("_"):
+            cls.Meta.model_fields.setdefault(name, attribute.property)  # a backref comes late
         return
     if not field.refers_to:
         if field.declares_default or (field.allow_none and field.assigner):

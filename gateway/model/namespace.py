@@ -11,6 +11,7 @@ from sqlalchemy import MetaData, Table, event
 from sqlalchemy.orm import registry
 
 from gateway.errors import ModelDefinitionError, suggestion
+from gateway.model.backrefs import Backrefs
 from gateway.model.field import Field
 
 _NAMESPACE = "gateway.namespace"
@@ -38,6 +39,7 @@ class Namespace:
         self.registry = mappers
         self.metadata = mappers.metadata
         self.shared = isinstance(self.metadata, SharedMetaData)
+        self.backrefs = Backrefs()
         self._by_alias: dict[str, dict[tuple[str, str], type[Any]]] = {}
         self._by_name: dict[tuple[str, str], type[Any]] = {}
         self._by_table: dict[Table, type[Any]] = {}  # Alembic would print a table's `info`

@@ -201,12 +201,6 @@ def mark_modified(model: Any, names: Iterable[str]) -> None:
     record.forced = (*record.forced, *names)
 
 
-def constructed(model: Any) -> None:
-    """To be called when a model's constructor has returned."""
-    if add := auto_add.get():
-        add(model)
-
-
 def default_applied(model: Any, name: str) -> None:
     """Note that a field holds its default, since a factory need not give the same one twice."""
     value = copied(instance_dict(model).get(name))

@@ -23,6 +23,17 @@ def test_save_inserts_and_gives_the_key(db):
     assert db.rows("SELECT id, pages FROM books") == [(book.pk, 100)]
 
 
+def test_a_bare_key_stands_for_a_stored_row(db):
+    branch, topic = Branch(name="Quay").save(), Topic(name="sea").save()
+    book = Book.objects.create(title="Tides", branch=branch.id).update(topics=[topic.id])
+    assert (db.rows(SHELVED), db.rows(TOPICS)) == ([("Tides", "Quay")], [("sea",)])
+    for wrong in (str(branch.id), True):
+        with pytest.raises(TypeError, match="takes Branch"):
+            book.update(branch=wrong)
+    with pytest.raises(ModelPersistenceError, match="There is no Branch"):
+        Book(title="Lost", branch=branch.id + 1).save()
+
+
 def test_saving_twice_is_an_integrity_error(db):
     Book(title="Tides").save()
     # In a request, SQLAlchemy also warns that its session has the row.
