@@ -90,7 +90,8 @@ def _compare(listing: Listing) -> None:
     listed = {id(row.instance): None for row in listing.members}
     seen = [member for member in listing.current if id(member) not in listing.unseen]
     listing.removed = [member for member in seen if id(member) not in listed]
-    listing.reordered = bool(position_name(listing.prop)) and [*listed] != [*map(id, seen)]
+    keeps_order = position_name(listing.prop) or listing.prop.info.get("reorders")
+    listing.reordered = bool(keeps_order) and [*listed] != [*map(id, seen)]
     if listing.unseen and listing.added and not listing.relation.many:
         listing.removed = listing.current
 
@@ -123,7 +124,7 @@ def _is_open(scope: Scope, listing: Listing) -> bool:
     elif not listing.appends:
         require_update(scope, owner)
         seen = (member for member in listing.current if id(member) not in listing.unseen)
-        for row in listing.members if listing.reordered else ():
+        for row in listing.members if listing.reordered and position_name(prop) else ():
             if next(seen, None) is not row.instance:
                 require_update(scope, row)  # it gets another position
     return not why

@@ -7,7 +7,10 @@ passes over them. Pairs are put into that set here.
 from functools import partial
 from typing import Any
 
-from gateway.model.write_plan import NO_SQL
+from sqlalchemy import bindparam
+from sqlalchemy.orm.attributes import History
+
+from gateway.model.write_plan import NO_SQL, is_reordered
 
 
 def guard_links(relation: Any) -> None:
@@ -17,6 +20,10 @@ def guard_links(relation: Any) -> None:
 
 def _save_links(processor: Any, flush: Any, states: Any) -> None:
     states, done = list(states), processor._get_reversed_processed_set(flush)
+    states.sort(key=lambda state: state.insert_order or 0)  # they come as a set
+    for state in states if processor.prop.info.get("reorders") else ():
+        if is_reordered(state, processor.key):
+            _link_anew(processor, flush, state)
     if done is None:
         type(processor).process_saves(processor, flush, states)
         return
@@ -43,3 +50,21 @@ def _save_links(processor: Any, flush: Any, states: Any) -> None:
     done.update((member, owner) for owner, member in left)
     type(processor).process_saves(processor, flush, states)
     done.difference_update(left)
+
+
+def _link_anew(processor: Any, flush: Any, state: Any) -> None:
+    """Delete the links that a tuple keeps, and have the flush take all its members for new."""
+    history = flush.get_attribute_history(state, processor.key, NO_SQL)
+    rows = []
+    for member in history.unchanged:
+        row: dict[str, Any] = {}
+        if processor._synchronize(state, member, row, False, flush, "delete"):
+            rows.append(row)
+    if rows:
+        links = processor.secondary
+        statement = links.delete().where(*(links.c[name] == bindparam(name) for name in rows[0]))
+        flush.transaction.connection(processor.mapper).execute(statement, rows)
+    place = ("history", state, processor.key)
+    old, _, passive = flush.attributes[place]
+    anew = History(list(state.dict[processor.key]), [], old.deleted)
+    flush.attributes[place] = anew, anew.as_state(), passive

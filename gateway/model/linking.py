@@ -107,19 +107,26 @@ def _many(field: ContainerField[Any], target: type[Any]) -> Sides:
         near, far = f"from_{near}", f"to_{far}"
     ours, theirs = _link_columns(through, near, field.owner), _link_columns(through, far, target)
     table = through.__table__
-    if vars(through).get("__generated__") == "link":
+    is_bare = vars(through).get("__generated__") == "link"
+    if is_bare:
         table.append_constraint(UniqueConstraint(*ours, *theirs, name=_unique_name(table, "link")))
     joins = joining(_key_of(field.owner), ours), joining(_key_of(target), theirs)
     is_set, link = issubclass(field.type_, set | frozenset), Link(through, (near, far))
-    common = {
-        "secondary": table,
-        "foreign_keys": [*ours, *theirs],
-        "order_by": list(table.primary_key),
-    }
+    common: dict[str, Any] = {"secondary": table, "foreign_keys": [*ours, *theirs]}
     if any(other.refers_to for other in through.__fields__.values()):
         common["overlaps"] = "__*"  # its own relations fill the same columns
-    forward = {"collection_class": set if is_set else list, "info": {"link": link}}
-    reverse = {"info": {"link": link, "follows_order": not is_set}}
+    # Another order is stored by linking anew, which would lose a link's own values and key.
+    is_mirrored = any(getattr(side, "__upstream__", None) for side in (field.owner, target))
+    order = {} if is_set else {"reorders": is_bare and not is_mirrored}
+    forward = {
+        "collection_class": set if is_set else list,
+        "order_by": list(table.primary_key),
+        "info": {"link": link, **order},
+    }
+    reverse = {
+        "order_by": _key_of(field.owner),
+        "info": {"link": link, "follows_order": not is_set},
+    }
     return (
         common | forward | {"primaryjoin": joins[0], "secondaryjoin": joins[1]},
         common | reverse | {"primaryjoin": joins[1], "secondaryjoin": joins[0]},

@@ -75,6 +75,9 @@ class Stage:
             for write in self.writes:
                 for relation, (added, _) in write.changes.items():
                     self._link(write, relation, added)
+            for write in self.writes:
+                for relation, members in write.orders.items():
+                    self._arrange(write, relation, members)
             self.session.add_all(
                 self.twin(w) for w in self.writes if w not in self.before and w not in self._pending
             )
@@ -130,6 +133,18 @@ class Stage:
                 if id(other) not in present:
                     present.add(id(other))
                     members.append_with_event(other)
+
+    def _arrange(self, write: Write, relation: Relation, members: list[Any]) -> None:
+        """Members that the model does not know of keep their places."""
+
+        def name_of(member: Any) -> object:
+            return row_of(member) or id(self.twins.get(id(member), member))
+
+        twin, rank = self.twin(write), {name_of(m): at for at, m in enumerate(members)}
+        held = list(_collection(twin, relation))
+        known = [member for member in held if name_of(member) in rank]
+        wanted = iter(sorted(known, key=lambda member: rank[name_of(member)]))
+        set_attribute(twin, relation.key, [next(wanted) if name_of(m) in rank else m for m in held])
 
 
 def row_of(model: Any) -> Row | None:

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from sqlalchemy.orm import MANYTOONE, ONETOMANY, PassiveFlag
+from sqlalchemy.orm import MANYTOONE, ONETOMANY, InstanceState, PassiveFlag
 from sqlalchemy.orm.attributes import History, instance_dict, instance_state
 
+from gateway.errors import ModelPersistenceError
 from gateway.model.blueprint import Relation, blueprint_of
 from gateway.model.loading import UNWRITTEN, loaded_members
 from gateway.model.references import layout_of
@@ -26,10 +27,20 @@ class Write:
     relations: list[Relation]
     # What each of those relations has gained and lost, noted before any session touches it.
     changes: dict[Relation, tuple[list[Any], list[Any]]] = field(init=False)
+    orders: dict[Relation, list[Any]] = field(init=False)  # the members of the tuples among them
 
     def __post_init__(self) -> None:
         found = {relation: change_of(self.model, relation) for relation in self.relations}
         self.changes = {relation: change for relation, change in found.items() if any(change)}
+        state, self.orders = instance_state(self.model), {}
+        for relation in self.relations:
+            is_touched = relation in self.changes or relation.key in state.committed_state
+            if relation.info.get("reorders") and is_touched:
+                members = loaded_members(self.model, relation)
+                if len(members) > 1:
+                    self.orders[relation], self.changes[relation] = members, found[relation]
+            elif "reorders" in relation.info and relation not in self.changes:
+                _refuse_reordering(state, relation)
 
 
 def plan_one(model: Any, action: Action, only: Iterable[str] | None = None) -> list[Write]:
@@ -68,6 +79,24 @@ def plan_related(root: Any, follow: bool, save_all: bool, selection: Selection) 
 
 def is_stored(model: Any) -> bool:
     return instance_state(model).key is not None
+
+
+def is_reordered(state: InstanceState[Any], name: str) -> bool:
+    """Whether a stored tuple has another order than adding its new members at the end gives."""
+    before, members = state.committed_state.get(name), state.dict.get(name)
+    if state.key is None or not members or not isinstance(before, list):
+        return False
+    present = set(map(id, members))
+    kept = (member for member in before if id(member) in present)
+    return any(old is not new for old, new in zip(kept, members, strict=False))
+
+
+def _refuse_reordering(state: InstanceState[Any], relation: Relation) -> None:
+    if is_reordered(state, relation.key):
+        raise ModelPersistenceError(
+            f"{relation} cannot be reordered: with a through model or a mirrored side, its "
+            "members are in the order of their link rows"
+        )
 
 
 def changed_columns(model: Any, *, every: bool = False) -> list[str]:

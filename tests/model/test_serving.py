@@ -88,6 +88,23 @@ def test_a_module_on_the_shared_metadata_is_served_each_time_it_is_imported(decl
             app.get(unserved, status=404)
 
 
+def test_a_tuple_takes_the_order_that_is_sent(declare):
+    source = """
+    class Trick(BaseModel):
+        __tablename__ = "trick"
+
+    class Routine(BaseModel):
+        __tablename__ = "routine"
+        tricks = TupleModelField(Trick)
+    """
+    with make_app(*declare(source)) as app:
+        app.post_json("/routine", {"tricks": [{}, {}, {}]})
+        for order in ([3, 1, 2], [2, 3], [1, 3, 2]):
+            app.patch_json("/routine@1", {"tricks": [{"id": key} for key in order]})
+            tricks = app.get("/routine@1:*tricks").json["routine"]["tricks"]
+            assert [trick["id"] for trick in tricks] == order
+
+
 def test_an_unknown_alias_stops_start_up(declare):
     source = "class Ferret(BaseModel):\n    home = ModelField('Hutch')"
     with pytest.raises(ModelDefinitionError, match="'Hutch'"):

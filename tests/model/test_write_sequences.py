@@ -9,7 +9,7 @@ from tests.model.library import Book, Branch, Topic
 
 def change(choose, books, branches, topics):
     book, branch, topic = choose(books), choose(branches), choose(topics)
-    match choose(range(7)):
+    match choose(range(8)):
         case 0:
             book.pages += 1
         case 1:
@@ -24,11 +24,13 @@ def change(choose, books, branches, topics):
             topic.books.append(book)
         case 6 if topic.books:
             topic.books.remove(choose(topic.books))
+        case 7:
+            book.topics = book.topics[::-1]
 
 
 # SQLAlchemy says so whenever it flushes a model that has been given to one outside its session.
 @pytest.mark.filterwarnings("ignore:Object of type .* not in session")
-@pytest.mark.parametrize("seed", [0, 21, 25, 43, 62, 65])
+@pytest.mark.parametrize("seed", [0, 8, 21, 25, 43, 62, 65])
 def test_rows_agree_with_models(db, seed):
     choose = random.Random(seed).choice
     books = [Book(title=str(n), branch=None, topics=()) for n in range(4)]
@@ -43,7 +45,7 @@ def test_rows_agree_with_models(db, seed):
         else:
             model.save_related(follow=choose([True, False]))
     wanted = {(b.title, b.pages, b.branch and b.branch.name) for b in books}
-    links = sorted((book.title, topic.name) for book in books for topic in book.topics)
+    links = [(book.title, topic.name) for book in books for topic in book.topics]
     for book in books:
         book.save_related()
 
@@ -51,5 +53,6 @@ def test_rows_agree_with_models(db, seed):
     linked = (
         "SELECT book_title, name FROM books_topics"
         " JOIN books b ON b.id = book_id JOIN topics t ON t.id = topic_id"
+        " ORDER BY book_title, books_topics.id"
     )
-    assert (set(db.rows(shelved)), sorted(db.rows(linked))) == (wanted, links)
+    assert (set(db.rows(shelved)), db.rows(linked)) == (wanted, links)
