@@ -5,6 +5,7 @@ URL keys, filters, request bodies and upstream replies all come through `convert
 
 import base64
 import binascii
+import contextlib
 import dataclasses
 import datetime as dt
 import enum
@@ -16,6 +17,7 @@ from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import types
+from sqlalchemy.engine.default import DefaultDialect
 from sqlalchemy.types import TypeEngine
 
 from gateway.errors import InvalidValue, shown, suggestion
@@ -31,6 +33,7 @@ _BOOLEANS = {
     **dict.fromkeys(("false", "f", "no", "n", "off", "0"), False),
 }
 _MAX_DIGITS = 1000
+_NO_DIALECT = DefaultDialect()
 
 
 def converter_for(type_: TypeEngine[Any], *, storing: bool = True) -> Converter:
@@ -143,10 +146,28 @@ def _decorated(type_: types.TypeDecorator[Any], convert: Converter) -> Converter
         return _json
     wanted = python_type_of(type_)
     if wanted is python_type_of(storage_type(type_)):
-        return convert
+        return _or_round_trip(type_, convert)
     if issubclass(wanted, enum.Enum):
         return _enum(types.Enum(wanted))
     return _BY_PYTHON_TYPE.get(wanted, convert)
+
+
+def _or_round_trip(type_: types.TypeDecorator[Any], convert: Converter) -> Converter:
+    """Few decorators declare a `python_type`, so take what one stores and gives back the same."""
+
+    def convert_or_try(value: Any) -> Any:
+        try:
+            return convert(value)
+        except InvalidValue:
+            plain = _json(value) if isinstance(value, dict | list) else value
+            with contextlib.suppress(Exception):  # user code, given a value that it may not expect
+                stored = convert(type_.process_bind_param(plain, _NO_DIALECT))
+                back = type_.process_result_value(stored, _NO_DIALECT)
+                if to_json(back) == to_json(plain):
+                    return back
+            raise
+
+    return convert_or_try
 
 
 def _expected(what: str, value: Any) -> InvalidValue:

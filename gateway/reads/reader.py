@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.catalog import Access, ModelInfo
-from gateway.errors import ApiError
+from gateway.errors import ApiError, ConfigError
 from gateway.model.values import to_json
 from gateway.reads import paging
 from gateway.reads.fetch import Fetch
@@ -172,12 +172,24 @@ def _visitor(fetch: Fetch, serializer: Serializer) -> Callable[[Record, dict[str
     def inward(value: Any) -> Any:
         if isinstance(value, list | tuple):
             return [inward(member) for member in value]
+        if id(value) not in records and hasattr(value, "_sa_instance_state"):
+            raise ConfigError(f"guardSerialize added a {type(value).__name__} that no hint loaded")
         return records[id(value)] if id(value) in records else to_json(value)
+
+    def family_in(value: Any) -> object | None:
+        """Of the rows that user code has put under a name of its own."""
+        first = value[0] if isinstance(value, list | tuple) and value else value
+        state = getattr(first, "_sa_instance_state", None)
+        lineage = state.mapper.iterate_to_root() if state else ()
+        return next((mapper for mapper in lineage if mapper.concrete or not mapper.inherits), None)
 
     def visit(record: Record, relations: dict[str, object]) -> None:
         number = record.pop("_id")
         fields = {name: outward(v) if name in relations else v for name, v in record.items()}
         fields = serializer(outward(record), fields)
+        for name in fields.keys() - record.keys():
+            if family := family_in(fields[name]):
+                relations[name] = family
         record.clear()
         record.update((n, inward(v) if n in relations else to_json(v)) for n, v in fields.items())
         record["_id"] = number

@@ -125,6 +125,7 @@ class Builder:
         relation, parent = filter_.path[0], aliased(model.cls, flat=True)
         inner = self._filter(relation.target, filter_._replace(path=filter_.path[1:]), value)
         owners = self._joined(parent, relation, relation.target).where(inner)
+        owners = owners.where(*self._is_first(model, parent, relation, relation.target.cls))
         return as_one(key_of(model)).in_(owners.add_columns(*key_of(model, parent)).correlate(None))
 
     def _ordered(self, rows: Rows, selection: Selection) -> Rows:
@@ -135,13 +136,32 @@ class Builder:
             for depth, relation in enumerate(key.path):
                 if (path := key.path[: depth + 1]) not in joined:
                     joined[path] = self._visible_alias(relation.target)
-                    rows = rows.outerjoin(joined[path], getattr(joined[path[:-1]], relation.name))
+                    parent, model = joined[path[:-1]], path[-2].target if depth else selection.model
+                    rows = rows.outerjoin(joined[path], getattr(parent, relation.name))
+                    rows = rows.where(*self._is_first(model, parent, relation, joined[path]))
             if isinstance(key.column, Fragment):
                 rows = rows.order_by(_directed(key.column.sql(self.shared), key.descending))
             else:
                 term = getattr(joined[key.path], key.column.name)
                 rows = rows.order_by(term.desc() if key.descending else term.asc())
         return rows
+
+    def _is_first(
+        self, model: ModelInfo, parent: Any, relation: RelationInfo, joined: Any
+    ) -> list[Any]:
+        """A to-one relation with an order, such as "the latest", is the first of several rows."""
+        if relation.many or relation.prop.secondary is not None or not relation.prop.order_by:
+            return []
+        owner, target = aliased(model.cls, flat=True), relation.target
+        same = (a == b for a, b in zip(key_of(model, owner), key_of(model, parent), strict=True))
+        rival = self._visible_alias(target)
+        order = map(ClauseAdapter(inspect(rival).selectable).traverse, relation.prop.order_by)
+        first = select().select_from(owner).join(rival, getattr(owner, relation.name)).where(*same)
+        first = first.order_by(*order, *key_of(target, rival)).limit(1).correlate(parent)
+        return [
+            held.is_(None) | (held == first.add_columns(part).scalar_subquery())
+            for held, part in zip(key_of(target, joined), key_of(target, rival), strict=True)
+        ]
 
     def _visible_alias(self, model: ModelInfo) -> Any:
         if model not in self.rules:
