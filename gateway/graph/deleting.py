@@ -17,6 +17,8 @@ from gateway.graph.instances import forget
 from gateway.graph.plan import Plan
 from gateway.graph.scope import Scope
 
+STILL_REFERRED_TO = "A row cannot be deleted while others refer to it: delete or move those first."
+
 
 @dataclass
 class Cascade:
@@ -38,8 +40,7 @@ def check_deletion(scope: Scope, doomed: list[Any], plan: Plan) -> None:
     if cascade.stranded.keys() - cascade.deleted.keys() or loading.unseen(
         scope, others + plan.unlinked
     ):
-        detail = "A row cannot be deleted while others refer to it: delete or move those first."
-        raise ApiError("foreign_key_violation", detail)
+        raise ApiError("foreign_key_violation", STILL_REFERRED_TO)
     loading.lock(scope, others)
     _require(scope, cascade.deleted.values(), "delete")
     _require(scope, plan.unlinked, "update")

@@ -13,7 +13,7 @@ from gateway.graph.plan import Row
 from gateway.graph.scope import Scope
 from gateway.graph.sources import Source
 from gateway.model.frozen import FrozenType, frozen_of
-from gateway.model.values import Converter
+from gateway.model.values import Converter, python_type_of
 
 
 def read_fields(scope: Scope, row: Row, source: Source) -> None:
@@ -33,7 +33,18 @@ def read_fields(scope: Scope, row: Row, source: Source) -> None:
             _read_derived(scope, row, name, sent, place)
         elif name not in model.relations:
             near = suggestion(str(name), _known_names(scope, model))
+            if source.place is None and isinstance(sent, dict) and _could_wrap(model, sent):
+                near = " Send the row bare, or alone under the key that a GET gives it."
             scope.faults.add(place, f"{model.name!r} has no field {shown(name)}.{near}")
+
+
+def spell_numbers_of_guard(row: Row, source: Source) -> None:
+    """The caller cannot answer for an integer, such as a digest, that a guard gives as text."""
+    for name, value in source.data.items():
+        if type(value) is int and value is not source.sent.get(name):
+            column = row.model.columns.get(name)
+            if column is not None and python_type_of(column.type) is str:
+                source.data[name] = str(value)
 
 
 def why_closed(row: Row, name: str, by_setter: bool = False) -> str | None:
@@ -168,6 +179,10 @@ def _is_version(model: ModelInfo, column: ColumnInfo) -> bool:
         return False
     by_database = counter.server_onupdate is not None or counter.system
     return model.mapper.version_id_generator is not False or by_database
+
+
+def _could_wrap(model: ModelInfo, content: dict[str, Any]) -> bool:
+    return bool(content) and content.keys() <= {"_id", *model.columns, *model.relations}
 
 
 def _known_names(scope: Scope, model: ModelInfo) -> list[str]:

@@ -12,7 +12,7 @@ from gateway.catalog import ModelInfo, RelationInfo
 from gateway.errors import ApiError, InvalidValue
 from gateway.graph import keyless, loading, naming
 from gateway.graph.faults import Place
-from gateway.graph.fields import read_fields
+from gateway.graph.fields import read_fields, spell_numbers_of_guard
 from gateway.graph.foreign_keys import pairs_of
 from gateway.graph.instances import is_dynamic, members_of, new_instance
 from gateway.graph.ordering import position_name
@@ -203,6 +203,8 @@ class Planner:
         if guard is not None and not guard.guardUpdate(row.instance, source.data, not row.created):
             row.refused = True
             return
+        if guard is not None:
+            spell_numbers_of_guard(row, source)
         read_fields(self._scope, row, source)
         for name, relation in row.model.relations.items():
             if name in source.data:

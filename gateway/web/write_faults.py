@@ -9,6 +9,7 @@ from sqlalchemy.orm.exc import FlushError
 
 from gateway.database import Fault, fault_of
 from gateway.errors import ApiError, FieldError
+from gateway.graph.deleting import STILL_REFERRED_TO
 from gateway.graph.faults import pointer_to
 from gateway.graph.plan import Row
 
@@ -50,6 +51,8 @@ def explained(rows: list[Row]) -> Iterator[None]:
         if kind is None:
             raise
         code, detail = _PROBLEMS[kind]
+        if kind == "foreign" and (error.statement or "").startswith("DELETE"):
+            detail = STILL_REFERRED_TO
         raise _problem(code, detail, rows if kind != "foreign" else [], error) from error
     except exc.StatementError as error:  # a column's type refuses to convert a value
         if not isinstance(error.orig, ArithmeticError | LookupError | TypeError | ValueError):

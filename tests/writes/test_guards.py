@@ -33,6 +33,8 @@ class Censor(gateway.JsonGuardProvider):
                 data.title = data.parts[0].actor.first
         if isinstance(obj, Actor) and "last" in data:
             data.last = data.last.upper()
+        if isinstance(obj, Actor) and data.get("first") == "Masked":
+            data.last = len(data.first)
         return "banned" not in (data.get("name"), getattr(obj, "title", None))
 
 
@@ -91,6 +93,16 @@ def test_a_guard_edits_data_and_instances_at_any_depth(api, url):
 
 def test_a_guard_may_add_objects(api):
     assert api.create("/show:*genres", {"title": "Gala"})["genres"][0]["name"] == "festive"
+
+
+def test_only_a_guard_may_give_a_number_as_text(api):
+    assert api.create("/actor", {"first": "Masked"})["last"] == "6"
+    assert list(api.faults("/actor", {"first": 6})) == ["/first"]
+
+
+@pytest.mark.parametrize("body", [{"Genre": {"name": "x"}}, {"genre": {"name": "x"}, "meta": 1}])
+def test_a_wrong_envelope_is_not_taken_for_a_misspelt_field(api, body):
+    assert "Send the row bare" in api.refusal("/genre", body, 422)["detail"]
 
 
 def test_a_guard_learns_which_instances_are_new(api):
