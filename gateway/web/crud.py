@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from pyramid.response import Response
+from sqlalchemy.orm import QueryableAttribute
 
 from gateway.catalog import Catalog, ModelInfo
 from gateway.catalog.policy import Action
@@ -104,7 +105,7 @@ class CRUDView:
                 name = (parameters.filters or [("order", "")])[0][0]
                 raise ApiError("bad_parameter", f"Creating takes no parameter {shown(name)}.")
         target = self._target(single, parameters)
-        target.where(_value_of(self.context_filter))
+        target.where(_value_of(self, "context_filter"))
         envelope = self.target_name or model.name
         return Answers(self._reading, self._catalog(), target, self._hints(), envelope), parameters
 
@@ -137,7 +138,7 @@ class CRUDView:
         target = Target(self._model(), single)
         if single:
             try:
-                identity = _value_of(self.identity_filter)
+                identity = _value_of(self, "identity_filter")
             except _CONVERSION_ERRORS:
                 raise target.missing() from None
             if identity is None:
@@ -220,6 +221,10 @@ def _routes_to_get(registry: Any, cls: type) -> Iterator[tuple[str, str]]:
             yield route, registry.introspector.get("routes", route)["pattern"]
 
 
-def _value_of(hook: Any) -> Any:
+def _value_of(view: CRUDView, name: str) -> Any:
     """A hook may be a method, a property or a plain attribute."""
+    hook = getattr(type(view), name)
+    # A mapped attribute is a descriptor, which would take the view for one of its rows.
+    if not isinstance(hook, QueryableAttribute):
+        hook = getattr(view, name)
     return hook() if callable(hook) else hook

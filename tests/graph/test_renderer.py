@@ -35,5 +35,9 @@ def test_request_json_is_a_graph():
 
 
 def test_a_bad_body_is_a_value_error_as_in_pyramid():
-    with pytest.raises(ValueError, match="not valid JSON"):
-        serve(lambda request: request.json).post("/", b"{")
+    def view(request):
+        with pytest.raises(ValueError, match="not valid JSON"):
+            assert request.json
+        return request.json
+
+    assert serve(view).post("/", b"{", status=400).json["code"] == "bad_json"
