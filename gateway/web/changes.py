@@ -12,6 +12,7 @@ from sqlalchemy import inspect
 from gateway.web.state import state_of
 
 if TYPE_CHECKING:
+    from gateway.catalog import Catalog
     from gateway.graph import Written
 
 
@@ -21,13 +22,15 @@ def includeme(config: Configurator) -> None:
     config.include("gateway.web.pushing")
 
 
-def save(request: Any, apply: Callable[[], Written]) -> list[tuple[Any, ...]] | Response:
+def save(
+    request: Any, catalog: Catalog, apply: Callable[[], Written]
+) -> list[tuple[Any, ...]] | Response:
     """Make the write that `apply` describes, and give the keys of its roots or else a 202."""
     if state_of(request).mirror is not None:
         # An application with no mirror imports neither the journal nor an HTTP client.
         from gateway.web.pushing import push
 
-        return push(request, apply)
+        return push(request, catalog, apply)
     roots = apply().roots
     request.dbsession.flush()
     return [inspect(root, raiseerr=True).identity for root in roots]

@@ -14,6 +14,7 @@ from pyramid.threadlocal import get_current_request
 from pyramid.tweens import EXCVIEW, INGRESS
 from sqlalchemy.orm import Session
 
+from gateway.catalog import Catalog
 from gateway.errors import ApiError
 from gateway.graph import Written
 from gateway.mirror import Mirror
@@ -46,7 +47,7 @@ def includeme(config: Configurator) -> None:
     )
 
 
-def push(request: Any, apply: Callable[[], Written]) -> list[Key] | Response:
+def push(request: Any, catalog: Catalog, apply: Callable[[], Written]) -> list[Key] | Response:
     def applied() -> Applied:
         written = apply()
         return written.roots, written.pointers, written.assigned
@@ -58,6 +59,7 @@ def push(request: Any, apply: Callable[[], Written]) -> list[Key] | Response:
         request,
         **_idempotency(request),
         conditional=request.headers.get("If-Match", "*").strip() != "*",
+        rules=lambda cls: access_for(request).rows(catalog.model(cls)),
     )
 
     def commit(change: Change) -> None:

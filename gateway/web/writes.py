@@ -86,7 +86,7 @@ def delete(request: Any, catalog: Catalog, model: ModelInfo, *, locate: Locate) 
             checks.check_within_rules(scope, plan.unlinked)
         return Written([instance])
 
-    return _saved(changes.save(request, apply), many=False)
+    return _saved(changes.save(request, catalog, apply), many=False)
 
 
 def scope_of(request: Any, catalog: Catalog) -> Scope:
@@ -135,7 +135,7 @@ def _save(
             checks.check_within_rules(scope, checks.touched(plan))
         return written
 
-    return _saved(changes.save(request, apply), many)
+    return _saved(changes.save(request, catalog, apply), many)
 
 
 def _load(scope: Scope, model: ModelInfo, key: Key) -> Any:

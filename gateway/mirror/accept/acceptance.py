@@ -14,6 +14,7 @@ from gateway.database import Fault, fault_of
 from gateway.errors import ApiError
 from gateway.mirror.accept.links import Links
 from gateway.mirror.accept.planning import Step, operations_for
+from gateway.mirror.accept.reach import Rules, check_reach
 from gateway.mirror.accept.steps import check_supported, differing, row_step, says_something
 from gateway.mirror.accept.trial import Trial
 from gateway.mirror.accept.write import State, Write
@@ -39,6 +40,7 @@ class Origin:
     fingerprint: str | None = None  # of the request that the key stands for
     request_id: str | None = None
     conditional: bool = False  # the caller's If-Match fitted the roots as the mirror has them
+    rules: Rules | None = None
 
 
 @dataclass
@@ -153,6 +155,8 @@ class Acceptance:
                 raise ApiError("precondition_failed", "A row has another write on its way.")
             if step := row_step(write, row, earlier, is_root=write in named):
                 steps[write] = step
+                if self._origin.rules:
+                    check_reach(connection, write, row, earlier, self._origin.rules)
         linking = [Step(write, write.seen) for write in self._links.writes(connection, writes)]
         every = [*steps.values(), *linking]
         for step in {(step.write.target, step.write.action): step for step in every}.values():

@@ -1,6 +1,5 @@
 """What is left to do for each row that a trial wrote, given the earlier writes on their way."""
 
-from gateway.errors import ApiError
 from gateway.mirror.accept.planning import Step
 from gateway.mirror.accept.write import Write
 from gateway.mirror.journal.change import METHODS, Operation
@@ -23,7 +22,7 @@ def check_supported(write: Write, remotes: Remotes) -> None:
         is_own and not implements(remote.dao(), METHODS[write.action])
     ):
         detail = f"The upstream offers no way to {write.action} such a row."
-        raise _refusal(write, "method_not_allowed", detail)
+        raise write.refusal("method_not_allowed", detail)
 
 
 def differing(values: Values, row: Values) -> Values:
@@ -42,27 +41,21 @@ def row_step(
     if not says_something(write):
         return None
     if write.action == "create" and last not in (None, "delete"):
-        raise _refusal(write, "unique_violation", "A row with this key is already on its way.")
+        raise write.refusal("unique_violation", "A row with this key is already on its way.")
     coming = {n: value for earlier in unfinished for n, value in (earlier.body or {}).items()}
     is_moving = any(name in coming for key in target.foreign_keys for name in key.names)
     if is_moving and write.pointer is None and not is_root:
         # It was reached through a parent that it is about to leave.
         detail = "An earlier change is moving a row that this would delete or unlink: wait for it."
-        raise _refusal(write, "conflict", detail)
+        raise write.refusal("conflict", detail)
     if write.action != "update":
         return Step(write, stored)
     if last == "delete":
-        raise _refusal(write, "conflict", "The row is about to be deleted by an earlier change.")
+        raise write.refusal("conflict", "The row is about to be deleted by an earlier change.")
     if target.upstream and not write.values.keys().isdisjoint(target.key):
-        raise _refusal(write, "invalid_body", "The key of a mirrored row cannot be changed.")
+        raise write.refusal("invalid_body", "The key of a mirrored row cannot be changed.")
     write.values |= {name: value for name, value in write.restated.items() if name in coming}
     write.values |= differing(write.restated, stored)
     packed = target.encode({n: value for n, value in write.values.items() if n in coming})
     repeats = [name for name, value in packed.items() if same(value, coming[name])]
     return Step(write, stored, repeats) if write.values else None
-
-
-def _refusal(write: Write, code: str, detail: str) -> ApiError:
-    if write.pointer is None:
-        return ApiError(code, detail)
-    return ApiError(code, detail, errors=[{"pointer": write.pointer, "detail": detail}])

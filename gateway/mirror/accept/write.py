@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy.orm import InstanceState
 
+from gateway.errors import ApiError
 from gateway.mirror.journal.change import Action
 from gateway.mirror.journal.targets import Key, Target, Values
 
@@ -21,3 +22,8 @@ class Write:
     provisional: Values = field(default_factory=dict)  # a key that held for the trial only
     seen: Values = field(default_factory=dict)  # the row as the trial found it
     pointer: str | None = None
+
+    def refusal(self, code: str, detail: str) -> ApiError:
+        if self.pointer is None:
+            return ApiError(code, detail)
+        return ApiError(code, detail, errors=[{"pointer": self.pointer, "detail": detail}])
