@@ -27,6 +27,7 @@ from gateway.mirror.push.station import Station
 from gateway.mirror.push.worker import Waiter, Worker
 from gateway.model.binding import Apply, register_pusher
 from gateway.settings import Settings
+from gateway.upstream.call import request_id
 from gateway.upstream.remote import Remotes
 
 log = logging.getLogger("gateway.push")
@@ -83,12 +84,13 @@ class Mirror:
         with self.reader.connect() as connection:
             return records.counts(connection)
 
-    def fetch_missing(self, cls: type, key: Key) -> bool:
+    def fetch_missing(self, cls: type, key: Key, for_request: str | None) -> bool:
         """Fetch a row that the mirror lacks, if its resource allows that."""
         remote = self.remotes[cls]
         if not remote.resource.fetch_missing:
             return False
         patience = self.settings.push.wait or remote.settings.timeout
+        token = request_id.set(for_request)  # the fetch runs in a copy of this thread's context
         try:
             with self.seats.take(lane_of([remote.settings.name]), patience) as seconds:
                 return self.fetch(cls, key, timeout=seconds)
@@ -96,6 +98,8 @@ class Mirror:
             log.warning("A missing %s could not be fetched: %r", cls.__name__, error)
             detail = "The row is not in the mirror, and its upstream does not answer for it."
             raise ApiError("upstream_failed", detail) from error
+        finally:
+            request_id.reset(token)
 
     def fetch(
         self, cls: type, key: Key, known: dict[str, Any] | None = None, timeout: float | None = None

@@ -16,6 +16,7 @@ from gateway.reads.records import Record
 from gateway.reads.shape import Hints, Shape, key_shape
 from gateway.reads.target import Target
 from gateway.web import etags, writes
+from gateway.web.edge import request_id
 from gateway.web.reading import Reading, encode
 
 Key = tuple[Any, ...]
@@ -160,7 +161,7 @@ class Answers:
         session = self.reading.request.__dict__.get("dbsession")
         if session is not None and not (session.new or session.dirty or session.deleted):
             session.rollback()
-        return mirror.fetch_missing(target.model.cls, target.key)
+        return mirror.fetch_missing(target.model.cls, target.key, request_id(self.reading.request))
 
 
 def respond(request: Any, status: int, body: bytes | None, headers: Headers) -> Response:

@@ -88,8 +88,8 @@ def test_a_missing_row_is_fetched_only_if_that_is_declared(sql_site, upstream):
     with sql_site.app() as app:
         app.get("/plain@2", status=404)
         assert upstream.requests == []
-        assert app.get("/part@2").json == app.get("/part@2").json
-        assert len(upstream.requests) == 1
+        assert app.get("/part@2", headers={"X-Request-ID": "r7"}).json == app.get("/part@2").json
+        assert [request.headers["X-Request-ID"] for request in upstream.requests] == ["r7"]
         app.get("/part@9", status=404)
     assert sql_site.rows() == parts(2)
 
