@@ -54,6 +54,12 @@ def chinook(backend):
         yield url
 
 
+def patient_engine(url):
+    """For a test's own statements, which on SQLite queue behind a gateway's writes."""
+    options = {"timeout": 60} if url.startswith("sqlite") else {}
+    return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
+
+
 @contextlib.contextmanager
 def statements():
     """The SQL that any engine of this process runs meanwhile, less transaction control."""

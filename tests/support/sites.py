@@ -31,7 +31,7 @@ class Site:
 
     def __init__(self, url, folder, upstream_url):
         self.url = url
-        self.engine = sa.create_engine(url, poolclass=sa.NullPool)
+        self.engine = databases.patient_engine(url)
         self.shop = {"url": upstream_url, "interval": 0}
         self.settings = {}
         self.module = f"models_{uuid.uuid4().hex}"
@@ -106,7 +106,7 @@ class Site:
 
     def _settings(self):
         shop = {f"gateway.upstream.shop.{name}": value for name, value in self.shop.items()}
-        return shop | self.settings
+        return {"gateway.push.wait": 60} | shop | self.settings
 
 
 @pytest.fixture

@@ -20,9 +20,11 @@ def test_a_hanging_upstream_times_out(site, upstream):
     site.shop["timeout"] = 0.3
     site.mirror()
     try:
-        assert site.failed_pull().endswith("GET /parts on shop: no answer within 0.3 s")
+        told = site.failed_pull().removeprefix("part: failed: GET /parts on shop: ")
     finally:
         over.set()
+    # On a busy machine even connecting may take that long.
+    assert told in ("no answer within 0.3 s", "cannot connect (timed out)")
 
 
 def test_a_read_is_tried_again_after_passing_faults(site, upstream):

@@ -1,17 +1,19 @@
 """`gateway pull`: what it pulls, prints and exits with."""
 
 import contextlib
+import gc
 import os
 import pty
 import subprocess
 import termios
+import threading
 import tracemalloc
 
 import sqlalchemy as sa
 
 from tests.support import servers
 from tests.support.sites import key, parts
-from tests.support.upstreams import Answer
+from tests.support.upstreams import DROP, Answer
 
 MODELS = """
 import sqlalchemy as sa
@@ -24,6 +26,7 @@ class Part(declarative_base()):
     id = sa.Column(sa.Integer, primary_key=True)
     name = sa.Column(sa.Text)
 """
+SHORT_LEASE = "from gateway.mirror import leases; leases.SECONDS = 1"
 
 
 def test_one_failure_fails_the_command_and_stops_no_other_resource(site):
@@ -81,9 +84,32 @@ def test_a_terminal_shows_progress_and_unfit_rows(site, upstream, tmp_path):
     assert b"part@3 does not fit: name: expected text, got an array" in shown
 
 
+def test_the_pull_of_a_killed_process_is_taken_over(site, upstream, tmp_path):
+    killed = threading.Event()
+    upstream.page_size = 2
+    upstream.script("GET", "/parts", None, lambda request: killed.wait(120) and DROP)
+    (tmp_path / "doomed.py").write_text(f"{MODELS}\n{SHORT_LEASE}")
+    site.settings["gateway.models"] = "doomed"
+    site.mirror()
+    with subprocess.Popen([servers.GATEWAY, "pull", site.ini()]) as process:
+        try:
+            servers.wait_until(lambda: len(upstream.requests) == 2 and site.keys() == [1, 2], 90)
+        finally:
+            process.kill()
+            killed.set()
+    assert site.sql("SELECT name FROM gateway_lease") == [("pull:part",)]
+    del site.settings["gateway.models"], upstream.rows["parts"][1]
+    assert site.pull() == "part: 2 rows, 1 deleted"
+    assert site.keys() == [2, 3]
+    assert site.sql("SELECT name FROM gateway_lease") == []
+
+
 def test_memory_does_not_grow_with_the_listing(site, upstream):
     def peak_of(pages):
         def serve(request):
+            # Neither the upstream's log nor garbage that waits for its turn is the pull's memory.
+            upstream.requests.clear()
+            gc.collect(1)
             page = int(request.query["page"])
             return Answer(200, parts(*range(page * 250, page * 250 + 250)) if page <= pages else [])
 
@@ -99,4 +125,5 @@ def test_memory_does_not_grow_with_the_listing(site, upstream):
     upstream.script("GET", "/parts", Answer(200, parts(250)), Answer(200, []))
     site.mirror(page_param="page")
     site.pull()
-    assert peak_of(60) < 1.5 * peak_of(15)
+    # Keeping only the keys, in a set, would take more than 60 bytes a row.
+    assert peak_of(60) - peak_of(15) < 50 * 45 * 250

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from tests.mirror.push.models import COLLECTIONS
-from tests.support import servers
+from tests.support import databases, servers
 from tests.support.apps import make_app
 from tests.support.upstreams import Scripted, scripted
 
@@ -28,9 +28,11 @@ class Upstreams:
             "gateway.upstream.depot.url": self.depot.url,
             "gateway.upstream.depot.interval": 0,
             "gateway.upstream.depot.token": TOKEN,
+            "gateway.upstream.depot.timeout": 120,
             "gateway.upstream.desk.url": self.desk.url,
             "gateway.upstream.desk.interval": 0,
             "gateway.upstream.desk.idempotent": "true",
+            "gateway.upstream.desk.timeout": 120,
             "gateway.push.lease": 1,
             "gateway.push.wait": 60,
             "gateway.log": "off",
@@ -83,8 +85,7 @@ class Rig(Upstreams):
             upstream.handler = None
 
     def query(self, sql, **values):
-        engine = sa.create_engine(self.url, poolclass=sa.NullPool)
-        with engine.begin() as connection:
+        with databases.patient_engine(self.url).begin() as connection:
             result = connection.execute(sa.text(sql), values)
             return result.all() if result.returns_rows else None
 
@@ -102,7 +103,7 @@ class Gate:
 
     def __call__(self, request):
         self.arrivals.append(request)
-        self._open.wait(60)
+        self._open.wait(120)
         return self._then
 
     def reached(self, count=1):

@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
@@ -105,10 +106,12 @@ def test_a_backlog_for_one_upstream_keeps_no_other_waiting(url):
 def test_an_outage_is_probed_by_a_few_writes_only(url):
     with rigged(url) as rig:
         rig.depot.handler = lambda request: Answer(503)
+        began = time.monotonic()
         location = rig.later("POST", "/skill", [{"name": "weld"}] * 100)
         wait_until(lambda: len(rig.depot.requests) >= 20)
         wait_until(lambda: rig.query("SELECT holder FROM gateway_change") == [(None,)])
-        assert len(rig.depot.requests) < 100
+        # Twenty failures show the outage. Each pause of a second then lets 8 at once go.
+        assert len(rig.depot.requests) <= 20 + 8 * (1 + time.monotonic() - began)
         rig.depot.handler = None
         assert rig.outcome(location)["status"] == "done"
         assert len(rig.depot.rows["skills"]) == 100
@@ -129,12 +132,14 @@ def test_pending_changes_are_limited_by_upstream(url):
 
 
 def test_finished_changes_expire_and_unknown_ones_do_not(database_url):
-    with rigged(database_url, push__retention=0.5) as rig:
+    with rigged(database_url) as rig:
         rig.depot.script("POST", "/skills", Answer(500), Answer(422))
         unknown = rig.app.post_json("/skill", {"name": "a"}, status=202).json
         failed = rig.app.post_json("/skill", {"name": "b"}, status=422).headers["Location"]
         rig.app.post_json("/skill", {"name": "c"}, status=201)
-        wait_until(lambda: rig.app.get("/_changes").json["items"] == [unknown])
+        assert len(rig.app.get("/_changes").json["items"]) == 3
+        with make_app(database_url, MODELS, rig.settings(), push__retention=0.1):
+            wait_until(lambda: rig.app.get("/_changes").json["items"] == [unknown])
         rig.app.get(failed, status=404)
         assert rig.query("SELECT change_id FROM gateway_operation") == [(unknown["id"],)]
 

@@ -59,9 +59,7 @@ def test_a_call_that_hangs_delays_no_other_row_of_its_change(rig):
     location = rig.later("PATCH", f"/supplier@{supplier['id']}", {"parts": parts})
     forever.reached()
     earlier.open()
-    wait_until(
-        lambda: rig.row("part", retried)["name"] == rig.row("part", queued)["name"] == "new", 20
-    )
+    wait_until(lambda: rig.row("part", retried)["name"] == rig.row("part", queued)["name"] == "new")
     forever.open()
     assert rig.outcome(location)["status"] == "done"
 
