@@ -21,6 +21,8 @@ from gateway.reads.sql import Builder, Rows, raw, raw_key, sort_value
 
 Getter = Callable[[Sequence[Any]], Any]
 
+_TEXT_TYPES = (types.String, types.Text, types.Unicode, types.VARCHAR, types.TEXT)
+
 
 @dataclass(slots=True)
 class Node:
@@ -80,8 +82,8 @@ def _node(builder: Builder, shape: Shape, rows: Rows, extra: list[Any], instance
     model = shape.model
     columns = [getattr(model.cls, column.name) for column in shape.columns]
 
-    # An integer comes out the same with or without its type, so it need not be selected twice.
-    placed = [(raw(columns[at]), at) for at, c in enumerate(shape.columns) if _is_integer(c)]
+    # What comes out the same with or without its type need not be selected twice.
+    placed = [(raw(columns[at]), at) for at, c in enumerate(shape.columns) if _is_raw(c)]
 
     def position_of(added: Any) -> int:
         for known, at in placed:
@@ -135,8 +137,9 @@ def _integer_pointer(model: ModelInfo, relation: RelationInfo) -> Any:
     return None
 
 
-def _is_integer(column: ColumnInfo) -> bool:
-    return isinstance(column.type, types.Integer)
+def _is_raw(column: ColumnInfo) -> bool:
+    plain_text = type(column.type) in _TEXT_TYPES and not column.type._variant_mapping
+    return plain_text or isinstance(column.type, types.Integer)
 
 
 def _is_json(column: ColumnInfo) -> bool:

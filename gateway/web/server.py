@@ -1,4 +1,4 @@
-"""Runs the application on waitress, with our error format and a shutdown that drains."""
+"""Runs the application on waitress, with a shutdown that drains."""
 
 import gc
 import logging
@@ -12,11 +12,10 @@ from typing import Any
 from waitress import wasyncore
 from waitress.channel import HTTPChannel
 from waitress.server import BaseWSGIServer, create_server
-from waitress.task import ErrorTask
 
-from gateway.errors import ApiError, ConfigError
+from gateway.errors import ConfigError
 from gateway.settings import Settings
-from gateway.web import limits, problems
+from gateway.web.channel import channel_class
 from gateway.web.state import State, state_in
 
 _DRAIN_SECONDS = 25
@@ -35,7 +34,7 @@ def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) ->
         listeners = _listen(app, sockets, _defaults(state.settings) | options)
         stopping = _stop_on_signals(listeners[0])
         for listener in listeners:
-            listener.channel_class = _channel_class(state.settings)
+            listener.channel_class = channel_class(state.settings)
             announce(f"Serving on {_url_of(listener)}")
         while not stopping.is_set():
             _poll(1.0, sockets)
@@ -112,27 +111,3 @@ def _drain(state: State, sockets: dict[int, Any], listeners: list[Any]) -> None:
     if state.mirror is not None:
         stopper.join()
     listeners[0].task_dispatcher.shutdown(timeout=1)
-
-
-def _channel_class(settings: Settings) -> type:
-    class ProblemTask(ErrorTask):
-        """Answers what waitress refuses before the application sees it."""
-
-        def execute(self) -> None:
-            refused: Any = self.request
-            problem = {
-                413: limits.body_too_large(settings.limits),
-                431: ApiError("url_too_long", "The URL and the headers are too long."),
-                500: ApiError("internal_error", "The request failed."),
-            }.get(refused.error.code, ApiError("bad_request", "The request is not valid HTTP."))
-            response = problems.render(problem, {})
-            self.status = response.status
-            self.response_headers = [("Content-Type", response.content_type)]
-            self.set_close_on_finish()
-            self.content_length = len(response.body)
-            self.write(response.body)
-
-    class Channel(HTTPChannel):
-        error_task_class = ProblemTask
-
-    return Channel

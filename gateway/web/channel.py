@@ -1,0 +1,41 @@
+"""Waitress's connection, with errors in our format and no busy waiting."""
+
+from typing import Any
+
+from waitress.channel import HTTPChannel
+from waitress.task import ErrorTask
+
+from gateway.errors import ApiError
+from gateway.settings import Settings
+from gateway.web import limits, problems
+
+
+def channel_class(settings: Settings) -> type[HTTPChannel]:
+    class ProblemTask(ErrorTask):
+        """Answers what waitress refuses before the application sees it."""
+
+        def execute(self) -> None:
+            refused: Any = self.request
+            problem = {
+                413: limits.body_too_large(settings.limits),
+                431: ApiError("url_too_long", "The URL and the headers are too long."),
+                500: ApiError("internal_error", "The request failed."),
+            }.get(refused.error.code, ApiError("bad_request", "The request is not valid HTTP."))
+            response = problems.render(problem, {})
+            self.status = response.status
+            self.response_headers = [("Content-Type", response.content_type)]
+            self.set_close_on_finish()
+            self.content_length = len(response.body)
+            self.write(response.body)
+
+    class Channel(HTTPChannel):
+        error_task_class = ProblemTask
+
+        def writable(self) -> bool:
+            # While a thread is sending, waitress's loop would spin, and take the core from it.
+            if self.total_outbufs_len:
+                with self.outbuf_lock:
+                    return super().writable()
+            return super().writable()
+
+    return Channel
