@@ -4,6 +4,7 @@ import asyncio
 import functools
 import gc
 import itertools
+import statistics
 import sys
 import time
 
@@ -60,7 +61,9 @@ async def commit_milliseconds(build, size):
 
 
 def trial(build, size):
-    return asyncio.run(commit_milliseconds(build, size))
+    """A mean over the same number of models at each size, so both meet as much of the noise."""
+    commits = range(SIZES[-1] // size)
+    return statistics.mean(asyncio.run(commit_milliseconds(build, size)) for _ in commits)
 
 
 def main():

@@ -59,7 +59,8 @@ class Plan:
     @contextmanager
     def prepared(self, task: DAOTask, record: Record) -> Iterator[None]:
         """Give a model the keys that it waited for, and hide the links that it must go without."""
-        for link in self._links_of.get(record, ()):
+        is_last = task.action != "add" or record not in self._tasks["update"]
+        for link in self._links_of.pop(record, ()) if is_last else self._links_of.get(record, ()):
             if link.foreign_key and _still_holds(link):
                 point(record.model, link.foreign_key, link.target.model)
         withheld = self._withheld.get(task, ())

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import enum
-from collections.abc import Awaitable, Callable, Hashable, Iterable, Sequence
+import gc
+from collections.abc import Awaitable, Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from types import TracebackType
@@ -129,11 +131,13 @@ class Session:
         if calling_session.get() is self and self._committing.locked():
             raise RuntimeError("A DAO cannot commit the session that is calling it")
         async with self._committing:
-            plan = Plan(self._registry, self._can_update)
+            with _collector_paused():
+                plan = Plan(self._registry, self._can_update)
             for cls, action in {(type(t.model), t.action): None for p in plan.phases for t in p}:
                 self._dao(cls, action)
             try:
-                tasks = await self._carry_out(plan)
+                with self._calling_daos():
+                    tasks = await self._carry_out(plan)
             finally:
                 self._registry.sweep()
         if raise_for_status:
@@ -202,17 +206,22 @@ class Session:
         if self._committing.locked():
             raise RuntimeError(f"A session cannot be {done} while it commits")
 
-    def _enter_dao(self) -> None:
-        """Each call to a DAO or a query has an asyncio task to itself, so nothing is set back."""
-        calling_session.set(self)
-        auto_add.set(None)
+    @contextmanager
+    def _calling_daos(self) -> Iterator[None]:
+        """Holds for the asyncio tasks that are started meanwhile, too."""
+        caller, adder = calling_session.set(self), auto_add.set(None)
+        try:
+            yield
+        finally:
+            calling_session.reset(caller)
+            auto_add.reset(adder)
 
     async def _load(self, fetch: Callable[[], Awaitable[list[Any]]]) -> list[Any]:
-        self._enter_dao()
         unfinished: list[Record] = []
         _unfinished.set(unfinished)
         try:
-            return adopt(self._registry, await fetch(), unfinished)[0]
+            with self._calling_daos():
+                return adopt(self._registry, await fetch(), unfinished)[0]
         except BaseException:
             for record in unfinished:
                 if record.owner is self._registry:
@@ -236,7 +245,6 @@ class Session:
         return made
 
     async def _perform(self, plan: Plan, task: DAOTask) -> Any:
-        self._enter_dao()
         record = cast(Record, self._registry.own(task.model))
         call = getattr(self._dao(type(task.model), task.action), task.action)
         with plan.prepared(task, record):
@@ -268,6 +276,18 @@ class _Block:
     def close(self) -> None:
         self._session = None  # for tasks that were started in the block and outlive it
         auto_add.set(self._outer)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large plan holds no garbage, yet making it would bring on a walk of the whole heap."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 async def _fetch(dao: BaseDAO[Any], key: dict[str, Any]) -> list[Any]:

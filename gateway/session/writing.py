@@ -1,6 +1,7 @@
 """The session's own assignments to models, which setters and frozen rules do not apply to."""
 
 from collections.abc import Sequence
+from contextvars import copy_context
 from typing import Any
 
 from sqlalchemy import inspect
@@ -22,11 +23,12 @@ def write(model: Any, name: str, value: Any) -> None:
     if relation and relation.many:
         kind = duck_type_collection(get_attribute(model, name)) or list
         value = dict(enumerate(value)) if kind is dict else kind(value)
-    token = writing_back.set(True)
-    try:
-        set_attribute(model, name, value)
-    finally:
-        writing_back.reset(token)
+    copy_context().run(_write_back, model, name, value)
+
+
+def _write_back(model: Any, name: str, value: Any) -> None:
+    writing_back.set(True)
+    set_attribute(model, name, value)
 
 
 def unload(record: Record, name: str) -> None:
