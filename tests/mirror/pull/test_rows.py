@@ -107,7 +107,8 @@ def test_unfit_rows_are_reported_by_key_and_cause_and_the_rest_go_on(sql_site, u
     sql_site.pull()
     assert sql_site.pull() == "part: 11 rows, 9 rejected"
     assert sql_site.rows() == good
-    told = dict(line.removeprefix("part@").split(" does not fit: ") for line in caplog.messages)
+    lines = (record.message for record in caplog.records if record.name == "gateway.pull")
+    told = dict(line.removeprefix("part@").split(" does not fit: ") for line in lines)
     assert "not_negative" in told.pop("7")
     assert told == {
         "2": "stock: expected an integer, got 'many'",
