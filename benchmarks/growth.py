@@ -1,6 +1,7 @@
 """Time and memory of a graph read and a nested write, at their usual size and at ten times that."""
 
 import functools
+import gc
 import json
 import time
 import tracemalloc
@@ -9,6 +10,7 @@ from contextlib import ExitStack
 from benchmarks.harness import data
 from benchmarks.harness.report import medians
 from benchmarks.harness.work import new_invoice
+from gateway.web.server import calm_collector
 from tests.support.apps import make_app
 
 TRACKS = 1000
@@ -26,6 +28,8 @@ def run(options, report):
             'SELECT 1, "TrackId", "UnitPrice", 1 FROM "Track"',
         )
         app = stack.enter_context(make_app(url, log="off"))
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        calm_collector()  # as in `gateway serve`
 
         def read(tracks):
             return functools.partial(app.get, f"/Track[0:{tracks}]:*InvoiceLine(*Invoice),*Genre")
@@ -48,9 +52,12 @@ def run(options, report):
 
 
 def milliseconds(request):
-    started = time.perf_counter()
-    request()
-    return (time.perf_counter() - started) * 1000
+    """A mean over half a second, so that a short request meets as much noise as a long one."""
+    started, count = time.perf_counter(), 0
+    while (spent := time.perf_counter() - started) < 0.5:
+        request()
+        count += 1
+    return spent * 1000 / count
 
 
 def peak_megabytes(request):

@@ -25,9 +25,7 @@ _poll = wasyncore.poll2 if hasattr(select, "poll") else wasyncore.poll
 
 def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) -> None:
     """Serve until SIGTERM or Ctrl-C. `options` are waitress's."""
-    # A large write keeps many objects alive, and the collector would walk them again and again.
-    gc.freeze()
-    gc.set_threshold(50_000)
+    calm_collector()
     state = state_in(app.registry)
     sockets: dict[int, Any] = {}
     try:
@@ -41,6 +39,12 @@ def serve(app: Any, options: dict[str, Any], announce: Callable[[str], None]) ->
         _drain(state, sockets, listeners)
     finally:
         state.close()
+
+
+def calm_collector() -> None:
+    """A large request keeps many objects alive, and they would be walked again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _defaults(settings: Settings) -> dict[str, Any]:
