@@ -3,11 +3,12 @@
 from gateway.database.engines import create_engine, engine_for, reading
 from gateway.database.faults import Fault, fault_of, starting_up
 from gateway.database.models import import_models
-from gateway.database.sqlite import add_sqlite_functions
+from gateway.database.sqlite import add_sqlite_functions, await_lull
 
 __all__ = [
     "Fault",
     "add_sqlite_functions",
+    "await_lull",
     "create_engine",
     "engine_for",
     "fault_of",

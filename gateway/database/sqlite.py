@@ -6,7 +6,6 @@ import functools
 import shutil
 import sqlite3
 import tempfile
-import threading
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -14,10 +13,11 @@ from typing import Any
 from sqlalchemy import URL, Connection, Engine, QueuePool, event
 from sqlalchemy.exc import DBAPIError
 
-from gateway.database.sqlite_connection import SQLiteConnection
+from gateway.database.sqlite_connection import SQLiteConnection, Writers
 from gateway.errors import ConfigError
 
 _BUSY_SECONDS = 30
+_LONGEST_WAIT_FOR_LULL = 0.01
 
 ENGINE_OPTIONS: dict[str, Any] = {"poolclass": QueuePool}
 
@@ -97,13 +97,19 @@ def prepare(engine: Engine, statement_seconds: float, read_only: bool) -> None:
             _begin_writing(connection, writers)
 
 
+def await_lull(engine: Engine) -> None:
+    """Have a writer prepare while the one ahead waits for the disk, not while it needs the GIL."""
+    if engine.dialect.name == "sqlite":
+        _writers_of(engine.url.database).lull.wait(_LONGEST_WAIT_FOR_LULL)
+
+
 @functools.cache
-def _writers_of(file: str | None) -> threading.Condition:
+def _writers_of(file: str | None) -> Writers:
     """One queue for all of this process's engines on the file."""
-    return threading.Condition()
+    return Writers()
 
 
-def _begin_writing(connection: Connection, writers: threading.Condition) -> None:
+def _begin_writing(connection: Connection, writers: Writers) -> None:
     driver: Any = connection.connection.dbapi_connection
     try:
         driver.begin_writing(writers)

@@ -11,6 +11,15 @@ _STEPS_BETWEEN_CHECKS = 200_000
 _SECONDS_BETWEEN_TRIES = 0.01
 
 
+class Writers:
+    """The threads of this process that write to one file."""
+
+    def __init__(self) -> None:
+        self.queue = threading.Condition()
+        self.lull = threading.Event()  # whoever has the lock needs no more of the GIL
+        self.lull.set()
+
+
 class _TimedCursor(sqlite3.Cursor):
     connection: "SQLiteConnection"
 
@@ -26,15 +35,15 @@ class _TimedCursor(sqlite3.Cursor):
 class SQLiteConnection(sqlite3.Connection):
     deadline: float | None = None
     _seconds = 0.0
-    _queue: threading.Condition | None = None  # whom to wake, while this one holds the write lock
+    _others: Writers | None = None  # whom to wake, while this one holds the write lock
 
     def limit_statements(self, seconds: float) -> None:
         """Interrupt a statement that runs longer. Waiting for a lock does not count."""
         self._seconds = seconds
         self.set_progress_handler(self._is_overdue, _STEPS_BETWEEN_CHECKS)
 
-    def begin_writing(self, queue: threading.Condition) -> None:
-        """Take the write lock, as soon as the writer ahead in `queue` lets go of it.
+    def begin_writing(self, writers: Writers) -> None:
+        """Take the write lock, as soon as the writer ahead in the queue lets go of it.
 
         SQLite's own waiting sleeps ever longer, which leaves the lock idle and lets newcomers
         starve whoever came first.
@@ -43,10 +52,11 @@ class SQLiteConnection(sqlite3.Connection):
         deadline = monotonic() + patience / 1000
         self.execute("PRAGMA busy_timeout = 0")
         try:
-            with queue:
+            with writers.queue:
                 while not self._has_begun(last_try=monotonic() > deadline):
-                    queue.wait(_SECONDS_BETWEEN_TRIES)
-            self._queue = queue
+                    writers.queue.wait(_SECONDS_BETWEEN_TRIES)
+            self._others = writers
+            writers.lull.clear()
         finally:
             self.execute(f"PRAGMA busy_timeout = {patience}")
 
@@ -57,10 +67,12 @@ class SQLiteConnection(sqlite3.Connection):
         return self.cursor().execute(sql, parameters)
 
     def commit(self) -> None:
+        self._announce_lull()
         super().commit()
         self._wake_next_writer()
 
     def rollback(self) -> None:
+        self._announce_lull()
         super().rollback()
         self._wake_next_writer()
 
@@ -73,11 +85,15 @@ class SQLiteConnection(sqlite3.Connection):
             return False
         return True
 
+    def _announce_lull(self) -> None:
+        if self._others is not None:
+            self._others.lull.set()
+
     def _wake_next_writer(self) -> None:
-        if (queue := self._queue) is not None:
-            self._queue = None
-            with queue:
-                queue.notify()
+        if (others := self._others) is not None:
+            self._others = None
+            with others.queue:
+                others.queue.notify()
 
     def _is_overdue(self) -> bool:
         if self.deadline is None:

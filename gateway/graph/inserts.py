@@ -161,18 +161,19 @@ def _in_order(new: list[Row]) -> list[tuple[Mapper[Any], list[Row]]] | None:
 def _insert(session: Session, mapper: Mapper[Any], rows: list[Row], wants_keys: bool) -> None:
     if wants_keys:
         number_new(session, (row.instance for row in rows))
-    bind, names = {"mapper": mapper}, [column.name for column in rows[0].model.key]
+    connection = session.connection({"mapper": mapper})
+    names = [column.name for column in rows[0].model.key]
     fields = [(vars(row.instance), _parameters(row)) for row in rows]
     for _, run in itertools.groupby(fields, key=lambda pair: pair[1].keys()):
         held, parameters = zip(*run, strict=True)
         if not wants_keys or all(held[0].get(name) is not None for name in names):
-            session.execute(_statement(mapper, False), list(parameters), bind_arguments=bind)
+            connection.execute(_statement(mapper, False), list(parameters))
             continue
-        at_once = session.get_bind(mapper).dialect.insert_executemany_returning
+        at_once = connection.dialect.insert_executemany_returning
         keys: list[Any] = []
         for batch in [list(parameters)] if at_once and len(held) > 1 else parameters:
             statement = _statement(mapper, isinstance(batch, list))
-            result: Any = session.execute(statement, batch, bind_arguments=bind)
+            result: Any = connection.execute(statement, batch)
             keys += result.all() if isinstance(batch, list) else [result.inserted_primary_key]
         for values, key in zip(held, keys, strict=True):
             values.update(zip(names, key, strict=True))

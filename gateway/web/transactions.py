@@ -14,7 +14,7 @@ from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session, sessionmaker
 
-from gateway.database import Fault, fault_of, reading
+from gateway.database import Fault, await_lull, fault_of, reading
 from gateway.model.binding import request_session
 
 Policy = Callable[[dict[str, Any], Any], Response]
@@ -109,6 +109,7 @@ def forbid_retry(request: Any) -> None:
 
 class _Sessions:
     def __init__(self, engine: Engine) -> None:
+        self._engine = engine
         self._writers = sessionmaker(engine, expire_on_commit=False)
         self._readers = sessionmaker(reading(engine), expire_on_commit=False)
 
@@ -117,7 +118,11 @@ class _Sessions:
             # Writers that collided must not come back in step. A subscriber to pyramid_retry's
             # event could wait too, but any subscriber slows every request.
             time.sleep(random.uniform(0, 0.005 * 2 ** min(attempt, 6)))
-        session = (self._readers if is_read(request.environ) else self._writers)()
+        if is_read(request.environ):
+            session = self._readers()
+        else:
+            await_lull(self._engine)
+            session = self._writers()
         # No router handles the request that pshell and scripts are given.
         in_script = "invoke_subrequest" not in request.__dict__
         if in_script or request.environ.get("tm.active"):
