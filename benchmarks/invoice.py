@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack
 
+import sqlalchemy as sa
+
 from benchmarks.harness import data, load, rivals
 from benchmarks.harness.work import new_invoice
 from tests.support import databases
@@ -11,32 +13,32 @@ LINES = 20
 
 
 def run(options, report):
-    if "sqlite" in options.databases:
-        compare_rates(options, report)
     for database in options.databases:
+        compare_rates(database, options, report)
         count_statements(database, report)
 
 
-def compare_rates(options, report):
+def compare_rates(database, options, report):
+    starters = {"gateway": load.gateway, "py-liant": rivals.py_liant, "floor": rivals.floor}
     with ExitStack() as stack:
-        servers = {
-            "gateway": load.gateway(stack, data.chinook(stack, "sqlite")),
-            "py-liant": rivals.py_liant(stack, data.chinook(stack, "sqlite")),
-        }
-        body = new_invoice(LINES)
-        calls = {name: load.Call(server, "/Invoice", body=body) for name, server in servers.items()}
-        for call in calls.values():
-            check_stored(call)
+        calls = {}
+        for name, start in starters.items():
+            url = data.chinook(stack, database)
+            calls[name] = load.Call(start(stack, url), "/Invoice", body=new_invoice(LINES))
+            check_stored(calls[name], url)
         rates = load.rates(calls, options)
-    report.figures(f"POST /Invoice with {LINES} lines on sqlite", "requests/s", rates)
+    report.figures(f"POST /Invoice with {LINES} lines on {database}", "requests/s", rates)
     report.ratio("gateway / py-liant", rates["gateway"] / rates["py-liant"], at_least=1.5)
+    report.ratio("floor / py-liant", rates["floor"] / rates["py-liant"])
 
 
-def check_stored(call):
+def check_stored(call, url):
     key = call.answer()["Invoice"]["InvoiceId"]
-    stored = load.Call(call.server, f"/Invoice@{key}/InvoiceLine?order=TrackId").answer()["items"]
-    sent = call.body["Invoice"]["InvoiceLine"]
-    assert [{name: line[name] for name in sent[0]} for line in stored] == sent
+    query = f"""SELECT "TrackId", CAST("UnitPrice" AS float) AS "UnitPrice", "Quantity"
+        FROM "InvoiceLine" WHERE "InvoiceId" = {key:d} ORDER BY 1"""
+    with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
+        stored = connection.exec_driver_sql(query).mappings().all()
+    assert stored == call.body["Invoice"]["InvoiceLine"]
 
 
 def count_statements(database, report):

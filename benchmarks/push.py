@@ -1,7 +1,6 @@
 """One request that creates 100 parents with nine children each, on an upstream with latency.
 
-The time is the caller's: validation, the journal, the pushes, the mirror and the answer. The target
-is for SQLite, the default; PostgreSQL's ratio is printed beside it.
+The time is the caller's: validation, the journal, the pushes, the mirror and the answer.
 """
 
 import argparse
@@ -37,8 +36,7 @@ def main(arguments=()):
         seconds = measure(backend, options.rounds)
         title = f"Pushing {CREATES:,} creates, with the journal on {backend}"
         report.figures(title, "s", seconds | {"ideal": IDEAL})
-        target = 2 if backend == "sqlite" else None
-        report.ratio("gateway / ideal", seconds["gateway"] / IDEAL, at_most=target)
+        report.ratio("gateway / ideal", seconds["gateway"] / IDEAL, at_most=2)
         report.ratio("gateway / bare client", seconds["gateway"] / seconds["bare client"])
     return report.close()
 

@@ -23,6 +23,7 @@ class Database(threading.local):
     def __init__(self):
         if ON_SQLITE:
             self.connection = sqlite3.connect(URL.removeprefix("sqlite:///"))
+            self.connection.execute("PRAGMA foreign_keys = ON")
         else:
             self.connection = psycopg.connect(URL.replace("+psycopg", ""), autocommit=True)
 
@@ -36,6 +37,7 @@ class Database(threading.local):
 
 
 database = Database()
+one_writer = threading.Lock()
 
 
 def read_track(request):
@@ -67,6 +69,24 @@ def list_artists(request):
     return {"items": artists, "total": database.count('"Artist"')}
 
 
+def create_invoice(request):
+    """It checks nothing that the database does not."""
+    invoice = msgspec.json.decode(request.body)["Invoice"]
+    lines, connection = invoice.pop("InvoiceLine"), database.connection
+    with one_writer if ON_SQLITE else connection.transaction():
+        head = 'INSERT INTO "Invoice" ("CustomerId", "InvoiceDate", "Total")'
+        values = [invoice[name] for name in ("CustomerId", "InvoiceDate", "Total")]
+        (stored,) = database.rows(f"{head} VALUES ({MARK}, {MARK}, {MARK}) RETURNING *", *values)
+        connection.cursor().executemany(
+            'INSERT INTO "InvoiceLine" ("InvoiceId", "TrackId", "UnitPrice", "Quantity") '
+            f"VALUES ({MARK}, {MARK}, {MARK}, {MARK})",
+            [(stored["InvoiceId"], n["TrackId"], n["UnitPrice"], n["Quantity"]) for n in lines],
+        )
+        if ON_SQLITE:
+            connection.commit()
+    return {"Invoice": stored}
+
+
 def nest(owners, key, name, members):
     lists = {owner[key]: owner.setdefault(name, []) for owner in owners}
     for member in members:
@@ -78,7 +98,12 @@ def as_json(view):
 
 
 with Configurator() as config:
-    views = {"/tracks/{key}": read_track, "/tracks": list_tracks, "/artists": list_artists}
+    views = {
+        "/tracks/{key}": read_track,
+        "/tracks": list_tracks,
+        "/artists": list_artists,
+        "/Invoice": create_invoice,
+    }
     for pattern, view in views.items():
         config.add_route(pattern, pattern)
         config.add_view(as_json(view), route_name=pattern)

@@ -13,12 +13,13 @@ from sqlalchemy.pool import QueuePool
 from benchmarks.peers.chinook import Artist, Base, Invoice, Track
 
 logging.getLogger("waitress.queue").disabled = True
-engine = create_engine(
-    os.environ["DATABASE_URL"],
-    poolclass=QueuePool,
-    connect_args={"check_same_thread": False, "timeout": 30},
-)
-event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA foreign_keys=ON"))
+URL = os.environ["DATABASE_URL"]
+if URL.startswith("sqlite"):
+    options = {"check_same_thread": False, "timeout": 30}
+    engine = create_engine(URL, poolclass=QueuePool, connect_args=options)
+    event.listen(engine, "connect", lambda driver, _: driver.execute("PRAGMA foreign_keys=ON"))
+else:
+    engine = create_engine(URL.replace("+psycopg", "+psycopg2"))
 new_session = sessionmaker(engine)
 
 
