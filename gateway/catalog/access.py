@@ -1,5 +1,6 @@
 """Applies the policies of models to the caller of one request."""
 
+import weakref
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Grouping, TextClause, and_, false, select, true, tuple_
@@ -43,10 +44,11 @@ class Caller(NamedTuple):
 class Access:
     """What one caller may do. It lives as long as the request, and asks each rule once."""
 
-    __slots__ = ("_rows", "caller", "request")
+    __slots__ = ("_request", "_rows", "caller")
 
     def __init__(self, request: Any, caller: Caller) -> None:
-        self.request = request
+        # The request holds this, and a cycle would leave both to the garbage collector.
+        self._request = weakref.ref(request)
         self.caller = caller
         self._rows: dict[ModelInfo, ColumnElement[bool] | None] = {}
 
@@ -68,7 +70,7 @@ class Access:
     def forced(self, model: ModelInfo) -> dict[str, Any]:
         """The values that a row gets when this caller creates it."""
         return {
-            name: value(self.request) if callable(value) else value
+            name: value(self._request()) if callable(value) else value
             for policy in model.policies
             for name, value in policy.on_create.items()
         }
@@ -78,7 +80,7 @@ class Access:
     ) -> list[ColumnElement[bool]]:
         conditions: list[ColumnElement[bool]] = []
         for policy in policies:
-            condition = policy.rows(self.request) if policy.rows else True
+            condition = policy.rows(self._request()) if policy.rows else True
             if condition is None:
                 # A forgotten return must not open the table.
                 raise ConfigError(

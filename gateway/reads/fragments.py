@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import BindParameter, TextClause
 from sqlalchemy.sql import visitors
+from sqlalchemy.sql.cache_key import HasCacheKey
 
 
 class Unshareable(Exception):
@@ -25,8 +26,9 @@ class Fragment:
             expression = expression.__clause_element__()
         self._expression = expression
         self._prefix = prefix = f"x{len(values)}_"
-        # The key by which SQLAlchemy itself reuses compiled statements.
-        key = expression._generate_cache_key()
+        # The key by which SQLAlchemy itself reuses compiled statements. The expression's own method
+        # would memoize it in a reference cycle, for the garbage collector to clear.
+        key = HasCacheKey._generate_cache_key(expression)
         self._binds = key.bindparams if key else None
         self._form = (prefix, key.key if key else None)
         self._hash = hash(self._form)
