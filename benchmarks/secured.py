@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import jwt
 
 from benchmarks.harness import data, load
-from benchmarks.harness.work import READS, ROW, check_same
+from benchmarks.harness.work import PAGE, READS, ROW, check_same
 
 SECRET = secrets.token_hex(32)
 SECURED = {
@@ -28,17 +28,22 @@ def run(options, report):
         assert guarded.get(ROW).status == 401
         assert guarded.get(ROW, token_of("stranger")).status == 404
 
-        for read in READS:
+        def compare(read, remark="", target=None):
             calls = {
                 "open": load.Call(unguarded, read),
                 "JWT and row policy": load.Call(guarded, read, token_of("owner")),
             }
             check_same(read, {name: call.answer() for name, call in calls.items()})
             rates = load.rates(calls, options)
-            report.figures(f"{read} on {database}", "requests/s", rates)
-            report.ratio(
-                "secured / open", rates["JWT and row policy"] / rates["open"], at_least=0.8
-            )
+            report.figures(f"{read} on {database}{remark}", "requests/s", rates)
+            open_rate, secured_rate = rates.values()
+            report.ratio("secured / open", secured_rate / open_rate, at_least=target)
+
+        # Without the index, the total is no longer counted from an index alone.
+        compare(PAGE, ", with no index on the owner")
+        data.execute(url, 'CREATE INDEX "Owned" ON "Track" ("GenreId", "Owner")')
+        for read in READS:
+            compare(read, target=0.8)
 
 
 def token_of(user):

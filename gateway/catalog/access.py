@@ -63,7 +63,9 @@ class Access:
         if not model.policies and not model.subclasses:
             return None
         if model not in self._rows:
-            conditions = self._conditions(model, model.policies) + self._exclusions(model)
+            conditions = self._conditions(model, model.policies)
+            if model.subclasses:
+                conditions += self._exclusions(model)
             self._rows[model] = _all_of(conditions)
         return self._rows[model]
 

@@ -6,7 +6,7 @@ caller's values inside. A plan holds only the form, so no value can pass to anot
 
 from typing import Any
 
-from sqlalchemy import BindParameter, TextClause
+from sqlalchemy import BindParameter, ColumnElement, TextClause
 from sqlalchemy.sql import visitors
 from sqlalchemy.sql.cache_key import HasCacheKey
 
@@ -22,7 +22,8 @@ class Fragment:
 
     def __init__(self, expression: Any, values: dict[str, Any]) -> None:
         """Moves the expression's values to `values`."""
-        if hasattr(expression, "__clause_element__"):
+        # Asked for that attribute, a condition would build a comparator just to give itself.
+        if not isinstance(expression, ColumnElement) and hasattr(expression, "__clause_element__"):
             expression = expression.__clause_element__()
         self._expression = expression
         self._prefix = prefix = f"x{len(values)}_"
