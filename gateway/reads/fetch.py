@@ -1,7 +1,9 @@
 """Runs a plan's hinted relations, one statement each, and links the rows into a graph."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy.orm.attributes import set_committed_value
@@ -53,7 +55,8 @@ class Fetch:
             if at < len(names):
                 _apply(process, names[at], records)
         for name in node.not_json if self.instances is None else ():
-            _apply(to_json, name, records)
+            if not _are_finite_numbers(name, records):
+                _apply(to_json, name, records)
         if node.key is not None and (node.links or not distinct):
             records = self._merged(node, rows, records, distinct)
         if self.instances is not None:
@@ -118,6 +121,14 @@ class Fetch:
             part, processors = self._runner.run(node.statement, values)
             rows += part
         return rows, processors
+
+
+def _are_finite_numbers(name: str, records: list[Record]) -> bool:
+    """Such as prices on SQLite, which are ready for JSON without a call for each."""
+    if not records or type(records[0][name]) is not float:
+        return False
+    values = list(map(itemgetter(name), records))
+    return set(map(type, values)) == {float} and math.isfinite(sum(values))
 
 
 def _apply(convert: Any, name: str, records: list[Record]) -> None:

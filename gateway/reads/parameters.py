@@ -1,6 +1,6 @@
 """The query string: paging, order, and the rest, which are filters."""
 
-from collections.abc import Collection
+import functools
 from typing import NamedTuple
 from urllib.parse import unquote_to_bytes
 
@@ -40,7 +40,8 @@ class Parameters(NamedTuple):
 NO_PARAMETERS = Parameters()
 
 
-def parse_parameters(query: str, own: Collection[str] = ()) -> Parameters:
+@functools.lru_cache(maxsize=256)
+def parse_parameters(query: str, own: tuple[str, ...] = ()) -> Parameters:
     """`query` is WSGI's QUERY_STRING; a view reads its `own` parameters itself."""
     if not query:
         return NO_PARAMETERS

@@ -50,6 +50,7 @@ class Link(NamedTuple):
 class Plan(NamedTuple):
     root: Node
     total: Statement
+    resumes_by: list[ColumnInfo]  # whose values `root.extra` gives, for a cursor
 
 
 def plan_for(
@@ -70,9 +71,10 @@ def _build(
     shared: bool = True,
 ) -> Plan:
     builder = Builder(dialect, dict(rules), shared)
-    resume = [sort_value(selection.model, column) for column in resume_columns(selection, dialect)]
+    resumes_by = resume_columns(selection, dialect)
+    resume = [sort_value(selection.model, column) for column in resumes_by]
     root = _node(builder, shape, builder.page(selection), resume, instances)
-    return Plan(root, Statement(builder.count(selection)))
+    return Plan(root, Statement(builder.count(selection)), resumes_by)
 
 
 _shared_plan = functools.lru_cache(maxsize=1024)(_build)

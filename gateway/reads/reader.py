@@ -80,9 +80,8 @@ class Reader:
             total = self._runner.run(plan.total, values)[0][0][0]
         cursor = None
         if more and window.continues:
-            columns = paging.resume_columns(selection, dialect)
             after = (
-                paging.resume_values(columns, plan.root.extra(rows[-1]), dialect)
+                paging.resume_values(plan.resumes_by, plan.root.extra(rows[-1]), dialect)
                 if plan.root.extra
                 else []
             )

@@ -96,7 +96,7 @@ class CRUDView:
             )
         access.require(model, action)
         query = self.request.environ.get("QUERY_STRING", "")
-        parameters = parse_parameters(query, self.accept_params)
+        parameters = parse_parameters(query, tuple(self.accept_params))
         if parameters.pages and (single or action == "create"):
             raise ApiError("bad_parameter", "Paging applies only to reading a list.")
         if parameters.filters or parameters.order:

@@ -109,7 +109,8 @@ def _keep_location_relative(response: Response) -> None:
 
 def _compress(environ: dict[str, Any], response: Response) -> int | None:
     """The ETag stays as it is: it stands for the row, and comes back in If-Match."""
-    if response.content_encoding or not _COMPRESSIBLE.match(response.content_type or ""):
+    given = {name.lower(): value for name, value in response.headerlist}
+    if given.get("content-encoding") or not _COMPRESSIBLE.match(given.get("content-type", "")):
         return None
     response.headerlist.append(("Vary", "Accept-Encoding"))
     if not _ACCEPTS_GZIP.search(environ.get("HTTP_ACCEPT_ENCODING", "")):
