@@ -28,7 +28,7 @@ def parse_options():
     known = [*SECTIONS, *PROGRAMS]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)} (default: all)")
-    parser.add_argument("--rounds", type=int, default=5, help="rounds to take the median of")
+    parser.add_argument("--rounds", type=int, default=9, help="rounds to take the median of")
     parser.add_argument("--seconds", type=int, default=2, help="length of each run of wrk")
     parser.add_argument("--rows", type=int, default=1_000_000, help="of the largest table and pull")
     parser.add_argument("--database", choices=DATABASES, help="only this one (default: both)")

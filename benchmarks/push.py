@@ -28,7 +28,7 @@ BODY = [
 
 def main(arguments=()):
     parser = argparse.ArgumentParser(prog="python -m benchmarks.push", description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="rounds to take the median of")
+    parser.add_argument("--rounds", type=int, default=9, help="rounds to take the median of")
     parser.add_argument("--database", choices=DATABASES, help="only this one (default: both)")
     options = parser.parse_args(arguments)
     report = Report()

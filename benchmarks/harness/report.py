@@ -8,6 +8,24 @@ import statistics
 from pathlib import Path
 
 
+class Median(float):
+    """Divided by another, it gives the median of the ratios within each round.
+
+    A shared machine changes speed from one moment to the next, so the two medians themselves may
+    come from unlike moments.
+    """
+
+    def __new__(cls, rounds):
+        median = super().__new__(cls, statistics.median(rounds))
+        median.rounds = rounds
+        return median
+
+    def __truediv__(self, other):
+        if not isinstance(other, Median):
+            return float(self) / other
+        return statistics.median(a / b for a, b in zip(self.rounds, other.rounds, strict=True))
+
+
 def medians(trials, rounds):
     """By name, the median of each function's results. They take turns, so drift hits all alike."""
     names = list(trials)
@@ -16,7 +34,7 @@ def medians(trials, rounds):
         first = turn % len(names)
         for name in names[first:] + names[:first]:
             results[name].append(trials[name]())
-    return {name: statistics.median(values) for name, values in results.items()}
+    return {name: Median(values) for name, values in results.items()}
 
 
 def describe_machine():
