@@ -20,7 +20,10 @@ from gateway.graph.scope import Scope
 from gateway.model.numbering import number_new
 
 # Backrefs, cascades, and the joining of a session to its transaction manager.
-_OWN_LISTENERS = ("sqlalchemy.orm.attributes", "sqlalchemy.orm.unitofwork", "zope.sqlalchemy.")
+_OWN_LISTENERS = (
+    *("sqlalchemy.orm.attributes", "sqlalchemy.orm.unitofwork"),
+    *("zope.sqlalchemy.", "gateway.database.joined"),
+)
 _SESSION_EVENTS = (
     *("before_attach", "transient_to_pending", "pending_to_persistent"),
     *("before_flush", "after_flush", "after_flush_postexec"),

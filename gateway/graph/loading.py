@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session, lazyload, selectinload, undefer, with_parent
 from sqlalchemy.orm.attributes import instance_state
 
 from gateway.catalog import ModelInfo, as_one, key_of
+from gateway.database.statements import Statement
 from gateway.graph.foreign_keys import Prop
 from gateway.graph.instances import is_dynamic, members_of
 from gateway.graph.scope import Scope
@@ -60,8 +61,8 @@ def existing(scope: Scope, model: ModelInfo, names: Key, keys: list[Key]) -> Col
         columns = [getattr(model.cls, name) for name in names]
         return matching(session, reachable(scope, model, columns), columns, keys)
     connection = session.connection({"mapper": model.mapper})
-    results = (connection.execute(quick, {"keys": [n for (n,) in part]}) for part in _batches(keys))
-    return {(number,) for result in results for (number,) in result.all()}
+    results = (quick.rows(connection, {"keys": [n for (n,) in part]}) for part in _batches(keys))
+    return {(number,) for result in results for (number,) in result}
 
 
 def referring(session: Session, model: ModelInfo, names: Key, keys: Iterable[Key]) -> list[Any]:
@@ -131,12 +132,13 @@ def reachable(scope: Scope, model: ModelInfo, columns: list[Any]) -> Rows:
 
 
 @lru_cache(maxsize=4096)
-def _numbers_among(model: ModelInfo, names: Key) -> Rows | None:
+def _numbers_among(model: ModelInfo, names: Key) -> Statement | None:
     """Nearly every foreign key is one integer, and building a statement costs more than its run."""
     column = model.mapper.column_attrs[names[0]].columns[0]
     if len(names) > 1 or model.mapper.single or not isinstance(column.type, Integer):
         return None
-    return select(column).where(column.in_(bindparam("keys", expanding=True, type_=BigInteger)))
+    keys = bindparam("keys", expanding=True, type_=BigInteger)
+    return Statement(select(column).where(column.in_(keys)))
 
 
 def _instances(model: ModelInfo) -> Rows:

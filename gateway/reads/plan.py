@@ -10,11 +10,11 @@ from sqlalchemy import types
 from sqlalchemy.orm import MANYTOONE, lazyload
 
 from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
+from gateway.database.statements import Statement
 from gateway.model.values import python_type_of, storage_type
 from gateway.reads.fragments import Unshareable
 from gateway.reads.paging import resume_columns
 from gateway.reads.records import RecordMaker, record_maker
-from gateway.reads.runners import Statement
 from gateway.reads.selection import Rules, Selection
 from gateway.reads.shape import Shape
 from gateway.reads.sql import Builder, Rows, raw, raw_key, sort_value

@@ -1,33 +1,24 @@
-"""Two ways to run a plan's statements: through a SQLAlchemy session, or straight on the driver."""
+"""Runs a plan's statements: through a session, within its transaction, or on the bare driver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol, cast
 
-from sqlalchemy import Dialect, Engine, Select
+from sqlalchemy import Dialect, Engine
 from sqlalchemy.exc import DBAPIError, StatementError
 from sqlalchemy.orm import Mapper, Session
-from sqlalchemy.sql.compiler import SQLCompiler
 
 from gateway.database import add_sqlite_functions
+from gateway.database.statements import Processor, Rows, Statement
 from gateway.reads import sqlite_rows
 
-Processor = Callable[[Any], Any]
 # The rows, and for each position that needs one, the function that makes its Python value.
-Result = tuple[Sequence[Sequence[Any]], Sequence[tuple[int, Processor]]]
+Result = tuple[Rows, Sequence[tuple[int, Processor]]]
 
 _BEGIN_SNAPSHOT = {
     "pysqlite": ("BEGIN",),
     "psycopg": ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY",),
     "pymysql": ("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY", "BEGIN"),
 }
-
-
-class Statement:
-    __slots__ = ("prepared", "select")
-
-    def __init__(self, select: Select[*tuple[Any, ...]]) -> None:
-        self.select = select
-        self.prepared: _Prepared | None = None
 
 
 class Runner(Protocol):
@@ -75,6 +66,25 @@ class SessionRunner:
             self._sqlite.commit()
 
 
+class TransactionRunner:
+    """Sees what a session has written, where nothing of the ORM is needed or listening."""
+
+    def __init__(self, session: Session) -> None:
+        if session.autoflush:
+            session.flush()
+        self._connection = session.connection()
+        self.dialect = self._connection.dialect.name
+
+    def hold_snapshot(self) -> None:
+        """The transaction is the write's, and so is its isolation."""
+
+    def run(self, statement: Statement, values: dict[str, Any]) -> Result:
+        return statement.rows(self._connection, values), ()
+
+    def close(self) -> None:
+        """The session ends its own transaction."""
+
+
 def _is_serializable(engine: Engine) -> bool:
     if not hasattr(engine.dialect, "default_isolation_level"):
         engine.connect().close()  # the dialect learns it from its first connection
@@ -100,13 +110,6 @@ class DriverRunner:
             self._driver.autocommit = True
         self._cursor = self._driver.cursor()
 
-    @staticmethod
-    def suits(engine: Engine) -> bool:
-        """Whoever logs or traces the engine's statements must see these too."""
-        events = engine.dispatch
-        watched = events.before_cursor_execute or events.after_cursor_execute
-        return engine.dialect.driver in _BEGIN_SNAPSHOT and not watched and not engine.echo
-
     def hold_snapshot(self) -> None:
         if not self._holding:
             self._holding = True
@@ -114,9 +117,7 @@ class DriverRunner:
                 self._execute(sql, (), reads=False)
 
     def run(self, statement: Statement, values: dict[str, Any]) -> Result:
-        prepared = statement.prepared
-        if prepared is None:
-            prepared = statement.prepared = _Prepared(statement.select, self._engine.dialect)
+        prepared = statement.prepared(self._engine.dialect)
         rows = self._execute(*prepared.bind(values))
         return rows, prepared.processors(self._cursor)
 
@@ -153,51 +154,3 @@ def _wrapped(dialect: Dialect, error: Exception, sql: str | None, lost: bool) ->
     return DBAPIError.instance(
         sql, None, error, dialect.loaded_dbapi.Error, connection_invalidated=lost, dialect=dialect
     )
-
-
-class _Prepared:
-    """A statement compiled for one engine, with the conversions that SQLAlchemy would apply."""
-
-    def __init__(self, select: Select[*tuple[Any, ...]], dialect: Dialect) -> None:
-        compiled = select.compile(dialect=dialect)
-        assert isinstance(compiled, SQLCompiler)
-        self._compiled = compiled
-        self._dialect = dialect
-        self._types = [column.type for column in select.selected_columns]
-        self._expands = bool(compiled.post_compile_params or compiled.literal_execute_params)
-        self._binders: dict[str, Any] = {
-            name: binder
-            for bind, name in compiled.bind_names.items()
-            if not bind.expanding
-            and (binder := bind.type.dialect_impl(dialect).bind_processor(dialect))
-        }
-        self._processors: list[tuple[int, Processor]] | None = None
-
-    def bind(self, values: dict[str, Any]) -> tuple[str, Any]:
-        compiled, binders = self._compiled, self._binders
-        order: Sequence[str] | None
-        bound: Any
-        if self._expands:
-            state = compiled.construct_expanded_state(values, escape_names=False)
-            sql, bound, order = state.statement, state.parameters, state.positiontup
-            binders = {**binders, **state.processors}
-        else:
-            sql, order = compiled.string, compiled.positiontup
-            bound = compiled.construct_params(values, escape_names=False)
-        for name, binder in binders.items():
-            if name in bound:
-                bound[name] = binder(bound[name])
-        if order is not None:
-            return sql, [bound[name] for name in order]
-        escaped = compiled.escaped_bind_names
-        return sql, {escaped.get(name, name): value for name, value in bound.items()}
-
-    def processors(self, cursor: Any) -> list[tuple[int, Processor]]:
-        if self._processors is None:
-            dialect = self._dialect
-            found = (
-                type_.dialect_impl(dialect).result_processor(dialect, described[1])
-                for type_, described in zip(self._types, cursor.description, strict=True)
-            )
-            self._processors = [(at, process) for at, process in enumerate(found) if process]
-        return self._processors

@@ -8,13 +8,15 @@ import msgspec
 import simplejson
 
 from gateway.catalog import ModelInfo
+from gateway.database.joined import JoinedSession
+from gateway.database.statements import may_use_driver
 from gateway.errors import ApiError
 from gateway.graph import JsonGuardProvider, JsonObject
 from gateway.model.values import to_json
 from gateway.reads.guards import guard_hints, guard_relation
 from gateway.reads.reader import Reader
 from gateway.reads.records import Record
-from gateway.reads.runners import DriverRunner, Runner, SessionRunner
+from gateway.reads.runners import DriverRunner, Runner, SessionRunner, TransactionRunner
 from gateway.reads.shape import Hints, Shape, cached_shape, resolve_shape
 from gateway.reads.target import RelationGuard
 from gateway.web.auth import access_for
@@ -72,9 +74,13 @@ class Reading:
         request, engine = self.request, self.state.engine
         writing = request.environ["REQUEST_METHOD"] not in SAFE_METHODS
         in_session = instances or writing or "dbsession" in request.__dict__
-        if engine is not None and not in_session and DriverRunner.suits(engine):
+        if engine is not None and not in_session and may_use_driver(engine):
             return DriverRunner(engine)
-        return SessionRunner(request.dbsession, model.mapper, writing=writing)
+        session = request.dbsession
+        needs_orm = instances or session.dispatch.do_orm_execute
+        if writing and isinstance(session, JoinedSession) and not needs_orm:
+            return TransactionRunner(session)
+        return SessionRunner(session, model.mapper, writing=writing)
 
     def _guards_serializing(self) -> bool:
         if self.guard is None:

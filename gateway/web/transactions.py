@@ -5,16 +5,16 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import zope.sqlalchemy
 from pyramid.config import Configurator
 from pyramid.interfaces import IExecutionPolicy, IRequestExtensions, IRequestFactory
 from pyramid.response import Response
 from pyramid_retry import RetryableExecutionPolicy, mark_error_retryable
 from sqlalchemy import Engine
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session, sessionmaker
+from sqlalchemy.orm import Session
 
 from gateway.database import Fault, await_lull, fault_of, reading
+from gateway.database.joined import JoinedSession
 from gateway.model.binding import request_session
 
 Policy = Callable[[dict[str, Any], Any], Response]
@@ -110,8 +110,7 @@ def forbid_retry(request: Any) -> None:
 class _Sessions:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._writers = sessionmaker(engine, expire_on_commit=False)
-        self._readers = sessionmaker(reading(engine), expire_on_commit=False)
+        self._reading = reading(engine)
 
     def open(self, request: Any) -> Session:
         if attempt := request.environ.get("retry.attempt"):
@@ -119,15 +118,16 @@ class _Sessions:
             # event could wait too, but any subscriber slows every request.
             time.sleep(random.uniform(0, 0.005 * 2 ** min(attempt, 6)))
         if is_read(request.environ):
-            session = self._readers()
+            engine = self._reading
         else:
-            await_lull(self._engine)
-            session = self._writers()
+            engine = self._engine
+            await_lull(engine)
         # No router handles the request that pshell and scripts are given.
         in_script = "invoke_subrequest" not in request.__dict__
         if in_script or request.environ.get("tm.active"):
-            # Marked as changed from the start, or writes made with Core would be dropped.
-            zope.sqlalchemy.register(session, "changed", transaction_manager=request.tm)
+            session: Session = JoinedSession(engine, request.tm)
+        else:
+            session = Session(engine, expire_on_commit=False)
         request.add_finished_callback(lambda request: session.close())
         return session
 
