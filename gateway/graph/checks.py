@@ -4,10 +4,18 @@ from typing import Any
 
 from sqlalchemy.orm import MANYTOONE
 
+from gateway.catalog import ModelInfo
 from gateway.errors import ApiError
 from gateway.graph import loading
 from gateway.graph.claims import Awaited, Claims
-from gateway.graph.foreign_keys import ForeignKey, is_tangled, keys_of, pairs_of, to_ones_using
+from gateway.graph.foreign_keys import (
+    ForeignKey,
+    cached,
+    is_tangled,
+    keys_of,
+    pairs_of,
+    to_ones_using,
+)
 from gateway.graph.ordering import position_name
 from gateway.graph.plan import Plan, Row
 from gateway.graph.scope import Scope
@@ -21,14 +29,14 @@ def check_required(scope: Scope, plan: Plan) -> None:
         for row in listing.members
     }
     for row in plan.rows.values():
-        mapper, held = row.model.mapper, vars(row.instance)
-        # A listener may fill in what is missing, and if it does not, the database objects.
-        if not row.created or row.refused or mapper.dispatch.before_insert:
+        if not row.created or row.refused:
             continue
-        for name, column in row.model.columns.items():
-            if not column.required or held.get(name) is not None:
+        mapper, held = row.model.mapper, vars(row.instance)
+        for name in _required(row.model):
+            if name in row.places or name in row.inherited or held.get(name) is not None:
                 continue
-            if name in row.places or name in row.inherited or (row, name) in numbered:
+            # A listener may fill in what is missing, and if it does not, the database objects.
+            if (row, name) in numbered or mapper.dispatch.before_insert:
                 continue
             if all(held.get(prop.key) is None for prop in to_ones_using(mapper, name)):
                 scope.faults.add((row.place, name), "this field is required")
@@ -52,10 +60,8 @@ def check_foreign_keys(scope: Scope, plan: Plan, claims: Claims, rows: list[Row]
     wanted: dict[ForeignKey, dict[loading.Key, list[Row]]] = {}
     for row in rows:
         for key in keys_of(row.model.mapper) if row.values or row.inherited else ():
-            if _is_given(row, key):
-                parts = tuple(claims.value(row, name) for name in key.names)
-                if not any(part is None or isinstance(part, Awaited | list) for part in parts):
-                    wanted.setdefault(key, {}).setdefault(parts, []).append(row)
+            if _is_given(row, key) and (parts := _known_parts(claims, row, key)):
+                wanted.setdefault(key, {}).setdefault(parts, []).append(row)
     for key, holders in wanted.items():
         for parts, parent in _new_parents(plan, claims, key).items():
             for row in holders.pop(parts, ()):
@@ -89,18 +95,33 @@ def touched(plan: Plan) -> list[Any]:
 
 def _is_given(row: Row, key: ForeignKey) -> bool:
     """Whether the key changes, other than to a row that the body itself names."""
-    if not row.sets_any(key.names):
-        return False
+    if row.inherited.keys().isdisjoint(key.names):
+        return not row.values.keys().isdisjoint(key.names)
     parents = {row.inherited[name][0] if name in row.inherited else None for name in key.names}
     parent = parents.pop()
-    return bool(parents) or parent is None or not parent.model.mapper.isa(key.parent)
+    return bool(parents) or parent is None or not isinstance(parent.instance, key.parent.class_)
+
+
+def _known_parts(claims: Claims, row: Row, key: ForeignKey) -> loading.Key | None:
+    parts = []
+    for name in key.names:
+        part = claims.value(row, name)
+        if part is None or isinstance(part, (Awaited, list)):
+            return None
+        parts.append(part)
+    return tuple(parts)
+
+
+@cached
+def _required(model: ModelInfo) -> list[str]:
+    return [name for name, column in model.columns.items() if column.required]
 
 
 def _new_parents(plan: Plan, claims: Claims, key: ForeignKey) -> dict[loading.Key, Row]:
     return {
         tuple(claims.value(row, name) for name in key.parent_names): row
         for row in plan.rows.values()
-        if not row.stored and not row.refused and row.model.mapper.isa(key.parent)
+        if not row.stored and not row.refused and isinstance(row.instance, key.parent.class_)
     }
 
 

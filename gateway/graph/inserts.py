@@ -66,18 +66,19 @@ def insert_directly(scope: Scope, plan: Plan, claims: Claims, new: list[Row]) ->
     if len(session.dispatch.after_attach) > len(session.dispatch.after_flush):
         return False
     groups = _in_order(new)
-    parents = {row: {name: claims.value(row, name) for name in row.inherited} for row in new}
-    awaited = [v for values in parents.values() for v in values.values() if type(v) is Awaited]
+    inherited = {(row, name): claims.value(row, name) for row in new for name in row.inherited}
+    awaited = {value for value in inherited.values() if type(value) is Awaited}
     if groups is None or not all(_is_key(*value) for value in awaited):
         return False
-    ruled = [row for row in new if scope.rule(row.model) is not None]
+    ruled = [row for _, rows in groups if scope.rule(rows[0].model) is not None for row in rows]
     keyed = {*plan.roots, *ruled, *(value.row for value in awaited)}
     for mapper, rows in groups:
         for row in rows:
-            vars(row.instance).update(
-                (name, vars(value.row.instance)[value.name] if type(value) is Awaited else value)
-                for name, value in parents[row].items()
-            )
+            for name in row.inherited:
+                value = inherited[row, name]
+                if type(value) is Awaited:
+                    value = vars(value.row.instance)[value.name]
+                vars(row.instance)[name] = value
         _insert(session, mapper, rows, wants_keys=not keyed.isdisjoint(rows))
     # A transaction manager, the only one that listens, would not commit a session it thinks idle.
     session.dispatch.after_flush(session, None)
