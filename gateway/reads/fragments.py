@@ -4,11 +4,15 @@ Policies, hand-written filters and view hooks build a new expression for each re
 caller's values inside. A plan holds only the form, so no value can pass to another request.
 """
 
+import operator
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-from sqlalchemy import BindParameter, ColumnElement, TextClause
+from sqlalchemy import BinaryExpression, BindParameter, Column, ColumnElement, Table, TextClause
 from sqlalchemy.sql import visitors
 from sqlalchemy.sql.cache_key import HasCacheKey
+
+_Split = tuple[Hashable, Sequence[BindParameter[Any]] | None]
 
 
 class Unshareable(Exception):
@@ -27,11 +31,8 @@ class Fragment:
             expression = expression.__clause_element__()
         self._expression = expression
         self._prefix = prefix = f"x{len(values)}_"
-        # The key by which SQLAlchemy itself reuses compiled statements. The expression's own method
-        # would memoize it in a reference cycle, for the garbage collector to clear.
-        key = HasCacheKey._generate_cache_key(expression)
-        self._binds = key.bindparams if key else None
-        self._form = (prefix, key.key if key else None)
+        form, self._binds = _split_equality(expression) or _split(expression)
+        self._form = (prefix, form)
         self._hash = hash(self._form)
         for at, bind in enumerate(self._binds or ()):
             values[f"{prefix}{at}"] = bind.effective_value
@@ -70,6 +71,27 @@ class Fragment:
             {"bindparam": empty, "textclause": refuse_named},
         )
         # Checked rather than trusted: copying passes some constructs by.
-        if not all(bind.required for bind in blank._generate_cache_key().bindparams):
+        _, binds = _split(blank)
+        if binds is None or not all(bind.required for bind in binds):
             raise Unshareable
         return blank
+
+
+def _split(expression: Any) -> _Split:
+    """By the key with which SQLAlchemy itself reuses compiled statements."""
+    # The expression's own method would memoize it in a reference cycle, for the collector to clear.
+    key = HasCacheKey._generate_cache_key(expression)
+    return (key.key, key.bindparams) if key else (None, None)
+
+
+def _split_equality(expression: Any) -> _Split | None:
+    """Most rules are `Model.column == value`, whose whole form is that column."""
+    if type(expression) is not BinaryExpression or expression.operator is not operator.eq:
+        return None
+    column, bind = expression.left, expression.right
+    if not isinstance(column, Column) or type(column.table) is not Table:
+        return None
+    if type(bind) is not BindParameter or bind.type is not column.type:
+        return None
+    # No other column can get this id while the fragment, which holds this one, is cached.
+    return None if bind.expanding or bind.literal_execute else (id(column), (bind,))
