@@ -4,12 +4,14 @@ Each such write advances its resource's tick and marks the row with it. Whatever
 earlier tick leaves marked rows alone. No clock is compared, so it holds across machines.
 """
 
+import functools
 import hashlib
 import logging
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import Connection, bindparam, delete, select
+from sqlalchemy import Connection, Insert, bindparam, delete, select
 
+from gateway.mirror import recordset
 from gateway.mirror.schema import marks, resources
 from gateway.mirror.upsert import among, batches_of, insert_or, upsert
 from gateway.upstream.shape import Key, Row, Shape, key_text, shape_of, shapes_of
@@ -97,10 +99,17 @@ def _mark(connection: Connection, shape: Shape, etags: dict[Key, str | None]) ->
     if not etags:
         return
     tick = advance(connection, shape, 1)
-    connection.execute(
-        insert_or(connection, marks, ["tick", "etag"]),
-        [
-            {"resource": shape.name, "key_digest": key_digest(key), "tick": tick, "etag": etag}
-            for key, etag in etags.items()
-        ],
-    )
+    rows = [
+        {"resource": shape.name, "key_digest": key_digest(key), "tick": tick, "etag": etag}
+        for key, etag in etags.items()
+    ]
+    statement = insert_or(connection, marks, ["tick", "etag"])
+    if recordset.suits(connection, rows):
+        connection.execute(_at_once(statement), recordset.parameters(rows))
+    else:
+        connection.execute(statement, rows)
+
+
+@functools.cache
+def _at_once(mark: Insert) -> Insert:
+    return mark.from_select(marks.c, recordset.table_of(marks.c).select())

@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, Literal, Self
 
 from gateway.errors import ModelPersistenceError
@@ -102,6 +103,9 @@ class Operation:
         self.error["quotes"] = list(quotes)
 
 
+_fields_of = attrgetter(*Operation.__match_args__)
+
+
 @dataclass(eq=False)
 class Change:
     roots: list[tuple[str, Values]]  # the target and key of each row that the request was about
@@ -139,7 +143,7 @@ class Change:
 
     def copy(self) -> Self:
         """For another thread to work on."""
-        return replace(self, operations=[replace(operation) for operation in self.operations])
+        return replace(self, operations=[Operation(*_fields_of(each)) for each in self.operations])
 
     @property
     def is_open(self) -> bool:

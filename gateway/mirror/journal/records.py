@@ -1,11 +1,13 @@
 """Stores changes and reads them back. The caller owns the transaction."""
 
+import functools
 import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Double, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, Double, Insert, Update, bindparam, delete, func, insert, select, update
 
+from gateway.mirror import recordset
 from gateway.mirror.journal.change import Change, Operation
 from gateway.mirror.journal.codec import dumps
 from gateway.mirror.journal.schema import FORMAT, changes, counter, operations
@@ -58,7 +60,9 @@ def add(
     rows = [
         {**common, **operation.fixed(), **operation.progress()} for operation in change.operations
     ]
-    if rows:
+    if recordset.suits(connection, rows):
+        connection.execute(_insert_at_once(), recordset.parameters(rows))
+    elif rows:
         connection.execute(insert(operations), rows)
 
 
@@ -68,7 +72,9 @@ def record(connection: Connection, progress: Iterable[tuple[str, Operation]]) ->
         {"change": id_, "at": operation.position, "delay": operation.delay, **operation.progress()}
         for id_, operation in progress
     ]
-    if rows:
+    if recordset.suits(connection, rows):
+        connection.execute(_progress_at_once(tuple(rows[0])), recordset.parameters(rows))
+    elif rows:
         connection.execute(_PROGRESS, rows)
 
 
@@ -174,3 +180,21 @@ def expire(connection: Connection, retention: float) -> bool:
 def is_done(connection: Connection, change_id: str, operation: Operation) -> bool:
     ours = (operations.c.change_id == change_id, operations.c.position == operation.position)
     return bool(connection.scalar(select(operations.c.status).where(*ours)) == "done")
+
+
+@functools.cache
+def _insert_at_once() -> Insert:
+    return insert(operations).from_select(operations.c, recordset.table_of(operations.c).select())
+
+
+@functools.cache
+def _progress_at_once(names: tuple[str, ...]) -> Update:
+    stored = [operations.c[name] for name in names if name in operations.c]
+    others = (operations.c.change_id.label("change"), operations.c.position.label("at"))
+    given = recordset.table_of([*stored, *others, operations.c.due_at.label("delay")]).c
+    return (
+        update(operations)
+        .where(operations.c.change_id == given.change, operations.c.position == given.at)
+        .values({column: given[column.name] for column in stored})
+        .values(due_at=now() + given.delay)
+    )
