@@ -7,7 +7,6 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-
 from sqlalchemy import JSON, Connection, Subquery, Text, bindparam, cast, column, func, select
 
 _WORTHWHILE = 8

@@ -112,4 +112,4 @@ def _mark(connection: Connection, shape: Shape, etags: dict[Key, str | None]) ->
 
 @functools.cache
 def _at_once(mark: Insert) -> Insert:
-    return mark.from_select(marks.c, recordset.table_of(marks.c).select())
+    return mark.from_select(marks.c.keys(), recordset.table_of(marks.c).select())

@@ -1,6 +1,7 @@
 """`gateway serve`, as a real process."""
 
 import contextlib
+import http.client
 import json
 import re
 import shutil
@@ -85,6 +86,25 @@ def test_concurrent_writes_add_no_table_and_leave_the_journal_mode(file):
         assert database.execute("SELECT count(*) FROM bird").fetchall() == [(61,)]
         assert database.execute("SELECT name FROM sqlite_master").fetchall() == [("bird",)]
         assert database.execute("PRAGMA journal_mode").fetchall() == [("delete",)]
+
+
+def test_answers_beyond_the_sockets_buffer_arrive_whole_and_in_order(file):
+    name = "wren " * 2_000_000
+    with contextlib.closing(sqlite3.connect(file)) as database, database:
+        database.execute("INSERT INTO bird VALUES (2, ?)", [name])
+    asked = [("GET", 2), ("HEAD", 2), ("GET", 1), ("GET", 2), ("GET", 1)]
+    with serving(file) as server:
+        port = int(server.url.rpartition(":")[2])
+        with socket.create_connection(("127.0.0.1", port), timeout=30) as client:
+            for method, key in asked:
+                client.sendall(f"{method} /bird@{key} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode())
+            with client.makefile("rb") as replies:
+                for method, key in asked:
+                    assert replies.readline() == b"HTTP/1.1 200 OK\r\n"
+                    length = int(http.client.parse_headers(replies)["Content-Length"])
+                    if method == "GET":
+                        bird = json.loads(replies.read(length))["bird"]
+                        assert bird["name"] == (name if key == 2 else "wren")
 
 
 def test_a_url_is_served_read_only_too():

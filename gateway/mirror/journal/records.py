@@ -5,7 +5,18 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Double, Insert, Update, bindparam, delete, func, insert, select, update
+from sqlalchemy import (
+    Connection,
+    Double,
+    Insert,
+    Update,
+    bindparam,
+    delete,
+    func,
+    insert,
+    select,
+    update,
+)
 
 from gateway.mirror import recordset
 from gateway.mirror.journal.change import Change, Operation
@@ -184,7 +195,8 @@ def is_done(connection: Connection, change_id: str, operation: Operation) -> boo
 
 @functools.cache
 def _insert_at_once() -> Insert:
-    return insert(operations).from_select(operations.c, recordset.table_of(operations.c).select())
+    given = recordset.table_of(operations.c).select()
+    return insert(operations).from_select(operations.c.keys(), given)
 
 
 @functools.cache
