@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import bindparam
 from sqlalchemy.orm.attributes import History
 
+from gateway.model.loading import note_unwritten
 from gateway.model.write_plan import NO_SQL, is_reordered
 
 
@@ -24,6 +25,9 @@ def _save_links(processor: Any, flush: Any, states: Any) -> None:
     for state in states if processor.prop.info.get("reorders") else ():
         if is_reordered(state, processor.key):
             _link_anew(processor, flush, state)
+        if any(member not in flush.session for member in state.dict.get(processor.key, ())):
+            # Its link will come last, wherever the tuple has it.
+            note_unwritten(state, processor.key)
     if done is None:
         type(processor).process_saves(processor, flush, states)
         return

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import select, tuple_
 from sqlalchemy.exc import NoResultFound
-from sqlalchemy.orm import Mapper, Session, defer, joinedload, object_session
+from sqlalchemy.orm import InstanceState, Mapper, Session, defer, joinedload, object_session
 from sqlalchemy.orm.attributes import instance_dict, instance_state, set_committed_value
 
 from gateway.errors import ModelPersistenceError, suggestion
@@ -131,12 +131,18 @@ def load(model: Any, branch: Branch | None = None) -> None:
     drop_stale_targets(model)
 
 
+def note_unwritten(state: InstanceState[Any], name: str) -> None:
+    state.info[UNWRITTEN] = {*state.info.get(UNWRITTEN, ()), name}
+
+
 def drop_stale_targets(model: Any) -> None:
     """Unload each to-one relation that its foreign key no longer points to."""
     state, values = instance_state(model), instance_dict(model)
     changed = state.committed_state.keys() | state.info.get(UNWRITTEN, ())
     for name, pairs in blueprint_of(type(model)).foreign_keys.items():
         if name in values and name not in changed:
+            if values[name] is not None and instance_state(values[name]).key is None:
+                continue  # a flush has passed over it, and it has yet to be written
             target = {} if values[name] is None else instance_dict(values[name])
             known = [(ours, theirs) for ours, theirs in pairs.items() if ours in values]
             if any(values[ours] != target.get(theirs) for ours, theirs in known):

@@ -10,7 +10,7 @@ from sqlalchemy.orm.attributes import instance_state, set_committed_value
 from sqlalchemy.orm.collections import collection_adapter
 
 from gateway.model.blueprint import Relation, blueprint_of, reverse_of
-from gateway.model.loading import UNWRITTEN, loaded_members
+from gateway.model.loading import UNWRITTEN, loaded_members, note_unwritten
 from gateway.model.numbering import number_new
 from gateway.model.write_plan import Write, change_of
 
@@ -32,6 +32,8 @@ class Aside:
                 shown.update((state, name) for name in blueprint_of(type(model)).relations)
                 self._hide_unplanned(write)
                 self._hide_outsiders(write)
+            elif state.pending:
+                self._hide_outside_targets(write)
         self._places = shown | self._hidden.keys()
         self._values = {(s, n): _value_of(s, n) for s, n in self._places if n in s.dict}
 
@@ -61,7 +63,7 @@ class Aside:
         planned = {*write.columns, *(relation.key for relation in write.relations)}
         names = (state.committed_state.keys() & state.dict.keys()) - planned
         for name in names & {*blueprint.columns, *blueprint.foreign_keys}:
-            state.info[UNWRITTEN] = {*state.info.get(UNWRITTEN, ()), name}
+            note_unwritten(state, name)
             self._hidden[state, name] = set()
             if relation := blueprint.relations.get(name):
                 self._hide_in(
@@ -78,6 +80,14 @@ class Aside:
                 if not relation.uselist:
                     self._hide_in(relation, [*added, *removed], write.model)
 
+    def _hide_outside_targets(self, write: Write) -> None:
+        """A twin stands in for each, and a backref would take the model from the real one."""
+        for relation, (added, _) in write.changes.items():
+            if not relation.uselist and any(
+                m is not None and m not in self._session for m in added
+            ):
+                self._hidden[instance_state(write.model), relation.key] = set()
+
     def _hide_in(self, relation: Relation, others: list[Any], model: Any) -> None:
         """Hide `model` on the other side of a relation."""
         reverse = reverse_of(relation)
@@ -92,6 +102,9 @@ class Aside:
         if name in state.dict:
             members = collection_adapter(state.dict[name])
             staying = list(filter(stays, members))
+            is_ordered = blueprint_of(state.class_).relations[name].info.get("reorders")
+            if is_ordered and len(staying) < len(members):
+                note_unwritten(state, name)  # the hidden members' links will come last
             for member in list(members):
                 members.remove_without_event(member)
             members.append_multiple_without_event(staying)

@@ -6,7 +6,7 @@ from sqlalchemy.orm import ONETOMANY, InstanceState
 from sqlalchemy.orm.attributes import instance_state, set_committed_value
 
 from gateway.model.blueprint import blueprint_of, reverse_of
-from gateway.model.loading import UNWRITTEN, drop_stale_targets, loaded_members
+from gateway.model.loading import UNWRITTEN, drop_stale_targets, loaded_members, note_unwritten
 from gateway.model.staging import Stage
 from gateway.model.tracking import same
 from gateway.model.write_plan import Write, is_stored
@@ -70,9 +70,12 @@ def _note_links(stage: Stage, writes: list[Write]) -> None:
                     continue
                 sides = (relation, write.model, other), (reverse, other, write.model)
                 for side, holder, member in sides:
+                    state = instance_state(holder)
                     if side is not None and side.uselist:
-                        place = links.setdefault((instance_state(holder), side.key), {})
-                        place[id(member)] = member, present
+                        links.setdefault((state, side.key), {})[id(member)] = member, present
+                    elif side is not None and side.key in state.committed_state:
+                        # Its history starts from a value that the row no longer has.
+                        note_unwritten(state, side.key)
     for (state, name), changed in links.items():
         if pending := state._pending_mutations.get(name):
             for member, present in changed.values():
@@ -90,8 +93,8 @@ def _join(stage: Stage, model: Any) -> None:
     for relation in (relations[name] for name in state.committed_state if name in relations):
         if relation.direction is ONETOMANY and (reverse := reverse_of(relation)):
             # A flush may have passed over their reference, while this model had no key.
-            for info in (instance_state(m).info for m in loaded_members(model, relation)):
-                info[UNWRITTEN] = {*info.get(UNWRITTEN, ()), reverse.key}
+            for member in loaded_members(model, relation):
+                note_unwritten(instance_state(member), reverse.key)
     state._commit_all(state.dict)
     stage.session._update_impl(state)
 

@@ -28,9 +28,14 @@ def change(choose, books, branches, topics):
             book.topics = book.topics[::-1]
 
 
+def shown(books, branches, topics):
+    held = [sorted(book.title for book in holder.books) for holder in (*branches, *topics)]
+    return held, [(b.branch and b.branch.name, [topic.name for topic in b.topics]) for b in books]
+
+
 # SQLAlchemy says so whenever it flushes a model that has been given to one outside its session.
 @pytest.mark.filterwarnings("ignore:Object of type .* not in session")
-@pytest.mark.parametrize("seed", [0, 8, 21, 25, 43, 62, 65])
+@pytest.mark.parametrize("seed", [0, 8, 21, 25, 43, 62, 65, 236, 829, 1001, 1666, 1867, 3776, 4492])
 def test_rows_agree_with_models(db, seed):
     choose = random.Random(seed).choice
     books = [Book(title=str(n), branch=None, topics=()) for n in range(4)]
@@ -40,10 +45,12 @@ def test_rows_agree_with_models(db, seed):
         for _ in range(3):
             change(choose, books, branches, topics)
         model = choose([*books, *branches, *topics])
+        before = shown(books, branches, topics)
         if choose([True, False]):
             model.upsert()
         else:
             model.save_related(follow=choose([True, False]))
+        assert shown(books, branches, topics) == before
     wanted = {(b.title, b.pages, b.branch and b.branch.name) for b in books}
     links = [(book.title, topic.name) for book in books for topic in book.topics]
     for book in books:
