@@ -7,7 +7,7 @@ is. So a policy's or a view's condition, written on the class, applies just as i
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Select, and_, bindparam, func, inspect, or_, select, type_coerce, types
+from sqlalchemy import Select, and_, bindparam, case, func, inspect, or_, select, type_coerce, types
 from sqlalchemy.orm import aliased
 from sqlalchemy.sql.util import ClauseAdapter, find_tables
 
@@ -99,7 +99,7 @@ class Builder:
         ordered_by = (find_tables(term, check_columns=True) for term in prop.order_by or ())
         if prop.secondary is not None and any(prop.secondary in tables for tables in ordered_by):
             # SQLAlchemy would alias the link table, out of reach of the relation's order.
-            to_link = ClauseAdapter(inspect(parent).selectable).traverse(prop.primaryjoin)
+            to_link = _adapted(prop.primaryjoin, parent)
             rows = rows.join(prop.secondary, to_link).join(target.cls, prop.secondaryjoin)
         elif prop.entity.is_aliased_class:
             same = zip(key_of(target), key_of(target, prop.entity.entity), strict=True)
@@ -125,7 +125,8 @@ class Builder:
         relation, parent = filter_.path[0], aliased(model.cls, flat=True)
         inner = self._filter(relation.target, filter_._replace(path=filter_.path[1:]), value)
         owners = self._joined(parent, relation, relation.target).where(inner)
-        owners = owners.where(*self._is_first(model, parent, relation, relation.target.cls))
+        if _picks_first(relation):
+            owners = owners.where(self._is_first(model, parent, relation, relation.target.cls))
         return as_one(key_of(model)).in_(owners.add_columns(*key_of(model, parent)).correlate(None))
 
     def _ordered(self, rows: Rows, selection: Selection) -> Rows:
@@ -137,8 +138,10 @@ class Builder:
                 if (path := key.path[: depth + 1]) not in joined:
                     joined[path] = self._visible_alias(relation.target)
                     parent, model = joined[path[:-1]], path[-2].target if depth else selection.model
-                    rows = rows.outerjoin(joined[path], getattr(parent, relation.name))
-                    rows = rows.where(*self._is_first(model, parent, relation, joined[path]))
+                    on = getattr(parent, relation.name)
+                    if _picks_first(relation):
+                        on = self._is_first(model, parent, relation, joined[path])
+                    rows = rows.outerjoin(joined[path], on)
             if isinstance(key.column, Fragment):
                 rows = rows.order_by(_directed(key.column.sql(self.shared), key.descending))
             else:
@@ -146,22 +149,29 @@ class Builder:
                 rows = rows.order_by(term.desc() if key.descending else term.asc())
         return rows
 
-    def _is_first(
-        self, model: ModelInfo, parent: Any, relation: RelationInfo, joined: Any
-    ) -> list[Any]:
-        """A to-one relation with an order, such as "the latest", is the first of several rows."""
-        if relation.many or relation.prop.secondary is not None or not relation.prop.order_by:
-            return []
-        owner, target = aliased(model.cls, flat=True), relation.target
-        same = (a == b for a, b in zip(key_of(model, owner), key_of(model, parent), strict=True))
+    def _is_first(self, model: ModelInfo, parent: Any, relation: RelationInfo, joined: Any) -> Any:
+        """Whether `joined` is the first row of the parent's relation."""
+        owner, prop, target = aliased(model.cls, flat=True), relation.prop, relation.target
         rival = self._visible_alias(target)
-        order = map(ClauseAdapter(inspect(rival).selectable).traverse, relation.prop.order_by)
-        first = select().select_from(owner).join(rival, getattr(owner, relation.name)).where(*same)
-        first = first.order_by(*order, *key_of(target, rival)).limit(1).correlate(parent)
-        return [
-            held.is_(None) | (held == first.add_columns(part).scalar_subquery())
-            for held, part in zip(key_of(target, joined), key_of(target, rival), strict=True)
-        ]
+        first: Rows = select().select_from(owner)
+        if prop.secondary is None:
+            sources = [rival]
+            first = first.join(rival, getattr(owner, relation.name))
+        else:
+            link = prop.secondary.alias()  # the order may be by its columns
+            sources = [link, rival]
+            first = first.join(link, _adapted(prop.primaryjoin, link, owner))
+            first = first.join(rival, _adapted(prop.secondaryjoin, *sources))
+        same = (a == b for a, b in zip(key_of(model, owner), key_of(model, parent), strict=True))
+        order = (_adapted(term, *sources) for term in prop.order_by or ())
+        first = first.where(*same).order_by(*order, *key_of(target, rival)).limit(1)
+        # Naming the parent keeps SQLAlchemy from taking this for a cross join on MariaDB.
+        has_parent = key_of(model, parent)[0].is_not(None)
+        wanted = (
+            case((has_parent, first.add_columns(part).correlate(parent).scalar_subquery()))
+            for part in key_of(target, rival)
+        )
+        return and_(*(a == b for a, b in zip(key_of(target, joined), wanted, strict=True)))
 
     def _visible_alias(self, model: ModelInfo) -> Any:
         if model not in self.rules:
@@ -179,6 +189,17 @@ class Builder:
             reached = term <= value if key.descending else term >= value
             later = beyond if later is None else and_(reached, or_(beyond, later))
         return later
+
+
+def _picks_first(relation: RelationInfo) -> bool:
+    """A to-one relation with an order, such as "the latest", is the first of several rows."""
+    return not relation.many and bool(relation.prop.order_by)
+
+
+def _adapted(expression: Any, *aliases: Any) -> Any:
+    for alias in aliases:
+        expression = ClauseAdapter(inspect(alias).selectable).traverse(expression)
+    return expression
 
 
 def _among_keys(columns: list[Any]) -> Any:

@@ -111,15 +111,15 @@ class Answers:
     def _locate(self) -> Key:
         """The lock comes first, so that nothing changes between the check and the write."""
         key, model = self._key(self.target, lock=True), self.target.model
-        expected = self.reading.request.environ.get("HTTP_IF_MATCH")
-        if expected is not None:
+        environ = self.reading.request.environ
+
+        def render(hints: Hints) -> bytes:
+            row = self._row(self.target, self.reading.shape(model, hints))
+            return encode({self.envelope: row})
+
+        if "HTTP_IF_MATCH" in environ or "HTTP_IF_NONE_MATCH" in environ:
             self.reading.access.require(model, "read")
-
-            def render(hints: Hints) -> bytes:
-                row = self._row(self.target, self.reading.shape(model, hints))
-                return encode({self.envelope: row})
-
-            etags.check_if_match(expected, render)
+            etags.check_preconditions(environ, render)
         return key
 
     def _one_written(

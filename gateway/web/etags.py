@@ -8,6 +8,7 @@ import base64
 import hashlib
 import re
 from collections.abc import Callable
+from typing import Any
 
 from gateway.errors import ApiError
 from gateway.reads.route import parse_hints, spell_hints
@@ -31,17 +32,28 @@ def is_listed(tag: str, header: str) -> bool:
     return header.strip() == "*" or any(match[0] == tag for match in _TAG.finditer(header))
 
 
-def check_if_match(header: str, render: Callable[[Hints], bytes]) -> None:
-    """`render` gives the row's present JSON under some hints."""
+def check_preconditions(environ: dict[str, Any], render: Callable[[Hints], bytes]) -> None:
+    """For a write. `render` gives the row's present JSON under some hints."""
+    if not _holds(environ.get("HTTP_IF_MATCH", "*"), render):
+        raise ApiError(
+            "precondition_failed", "The row has changed since it was read: read it again and retry."
+        )
+    if _holds(environ.get("HTTP_IF_NONE_MATCH", ""), render):
+        raise ApiError(
+            "precondition_failed",
+            "The row is one that If-None-Match rules out. To write only if it is unchanged, "
+            "send If-Match.",
+        )
+
+
+def _holds(header: str, render: Callable[[Hints], bytes]) -> bool:
     if header.strip() == "*":
-        return
+        return True
     for spelt in list(dict.fromkeys(_TAG.findall(header)))[:_MAX_SHAPES]:
         try:
             hints = parse_hints(base64.urlsafe_b64decode(spelt + "==").decode())
             if is_listed(tag_of(render(hints), hints), header):
-                return
+                return True
         except (ValueError, ApiError):
             continue  # not a tag that this caller was given for this row
-    raise ApiError(
-        "precondition_failed", "The row has changed since it was read: read it again and retry."
-    )
+    return False

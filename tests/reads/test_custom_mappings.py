@@ -38,6 +38,21 @@ class Hex(sa.TypeDecorator):
         return value and uuid.UUID(value)
 
 
+class Meadow(Base):
+    __tablename__ = "meadow"
+    id = mapped_column(sa.Integer, primary_key=True)
+    acres = mapped_column(sa.Integer)
+
+
+stay = sa.Table(
+    "stay",
+    Base.metadata,
+    sa.Column("hive_id", sa.ForeignKey("hive.id")),
+    sa.Column("meadow_id", sa.ForeignKey("meadow.id")),
+    sa.Column("day", sa.Integer),
+)
+
+
 class Hive(Base):
     __tablename__ = "hive"
     id = mapped_column(sa.Integer, primary_key=True)
@@ -48,6 +63,8 @@ class Hive(Base):
     youngest = relationship("Hive", uselist=False, viewonly=True, order_by=id.desc())
     weighings = relationship("Weighing", back_populates="hive")
     latest = relationship("Weighing", uselist=False, viewonly=True, order_by="Weighing.day.desc()")
+    place = relationship(Meadow, stay, uselist=False, viewonly=True, order_by=stay.c.day.desc())
+    best = relationship(Meadow, stay, uselist=False, viewonly=True, order_by=Meadow.acres.desc())
 
 
 class Weighing(Base):
@@ -93,6 +110,18 @@ def test_orders_and_filters_see_only_the_first_row_of_an_ordered_to_one(app):
     assert ids(app, "/weighing?order=hive.latest.kilos") == [3, 4, 1, 2]
     assert ids(app, "/hive?order=youngest.id") in ([2, 3, 1], [1, 2, 3])
     assert (ids(app, "/hive?youngest.id=2"), ids(app, "/hive?youngest.id=3")) == ([], [1])
+
+
+def test_an_ordered_to_one_through_a_link_table_repeats_no_row(app, module_database_url):
+    stays = [(1, 1, 1), (1, 3, 2), (1, 1, 3), (2, 1, 1), (2, 2, 2)]
+    with sa.create_engine(module_database_url, poolclass=sa.NullPool).begin() as connection:
+        connection.execute(sa.insert(Meadow.__table__).values([(1, 10), (2, 20), (3, 30)]))
+        connection.execute(stay.insert().values(stays))
+    hive = row(app, "/hive@1:*place,*best")
+    assert (hive["place"]["acres"], hive["best"]["acres"]) == (10, 30)
+    assert ids(app, "/hive?order=place.acres") in ([3, 1, 2], [1, 2, 3])
+    assert ids(app, "/hive?order=best.acres") in ([3, 2, 1], [2, 1, 3])
+    assert (ids(app, "/hive?place.acres=10"), ids(app, "/hive?best.acres=10")) == ([1], [])
 
 
 def test_a_guard_may_send_related_rows_under_another_name(app, module_database_url):

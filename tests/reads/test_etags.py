@@ -32,6 +32,17 @@ def test_a_stale_if_match_changes_nothing(writable):
     writable.delete("/reading@2", headers=fresh, status=204)
 
 
+def test_a_write_heeds_if_none_match(writable):
+    url = writable.post_json("/harbour", {"name": "Leith"}).headers["Location"]
+    tag = writable.get(url).headers["ETag"]
+    for ruled_out in ("*", tag):
+        writable.patch_json(url, {"name": "Ayr"}, headers={"If-None-Match": ruled_out}, status=412)
+        writable.delete(url, headers={"If-None-Match": ruled_out}, status=412)
+    assert writable.get(url).headers["ETag"] == tag
+    writable.patch_json(url, {"name": "Ayr"}, status=200)
+    writable.delete(url, headers={"If-None-Match": tag}, status=204)
+
+
 def test_a_tag_covers_the_graph_that_it_came_with(writable):
     graph = {"If-Match": writable.get("/ship@1:-*,*crew(*mentor)").headers["ETag"]}
     writable.patch_json("/ship@1", {"name": "Seagull"}, headers=graph, status=200)
