@@ -45,6 +45,8 @@ class Puller:
         self._remotes = remotes
         self._pulled = {r.name: r for r in remotes if r.own_pull or r.resource.path}
         self._parents = _parents_among(self._pulled)
+        self._started_at = 0.0
+        self._asking_the_time = asyncio.Lock()
 
     async def pull(
         self,
@@ -99,10 +101,9 @@ class Puller:
         return found
 
     async def _keep_fresh(self, remote: Remote, turns: "_Turns") -> None:
-        started_at = 0.0
         while True:
             try:
-                started_at = started_at or await asyncio.to_thread(self._now)
+                started_at = await self._start_time()
                 await turns.parent_done(remote)
                 wait = await asyncio.to_thread(self._seconds_until_due, remote, started_at)
                 if wait > 0:
@@ -129,6 +130,12 @@ class Puller:
             return outcome.retry_after
         log.info("Pulled %s: %d listed, %d deleted", remote.name, outcome.listed, outcome.pruned)
         return 0
+
+    async def _start_time(self) -> float:
+        """One for all resources, or a late one would repeat a pull that has just ended."""
+        async with self._asking_the_time:
+            self._started_at = self._started_at or await asyncio.to_thread(self._now)
+        return self._started_at
 
     def _now(self) -> float:
         with reading(self._engine).connect() as connection:
