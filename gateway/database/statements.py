@@ -56,7 +56,7 @@ class Statement:
             connection._handle_dbapi_exception(error, sql, parameters, cursor, None)
         processors = prepared.processors(cursor)
         cursor.close()
-        return [_converted(row, processors) for row in rows] if processors else rows
+        return [converted(row, processors) for row in rows] if processors else rows
 
 
 class Prepared:
@@ -107,7 +107,7 @@ class Prepared:
         return self._processors
 
 
-def _converted(row: Sequence[Any], processors: list[tuple[int, Processor]]) -> list[Any]:
+def converted(row: Sequence[Any], processors: Sequence[tuple[int, Processor]]) -> list[Any]:
     values = list(row)
     for at, process in processors:
         values[at] = process(values[at])

@@ -96,7 +96,7 @@ def touched(plan: Plan) -> list[Any]:
 def _is_given(row: Row, key: ForeignKey) -> bool:
     """Whether the key changes, other than to a row that the body itself names."""
     if row.inherited.keys().isdisjoint(key.names):
-        return not row.values.keys().isdisjoint(key.names)
+        return row.sets_any(key.names)
     parents = {row.inherited[name][0] if name in row.inherited else None for name in key.names}
     parent = parents.pop()
     return bool(parents) or parent is None or not isinstance(parent.instance, key.parent.class_)

@@ -74,8 +74,7 @@ class Aside:
         state = instance_state(write.model)
         for name, relation in blueprint_of(type(write.model)).relations.items():
             added, removed = change_of(write.model, relation)
-            outside = any(m is not None and m not in self._session for m in (*added, *removed))
-            if outside or name in state.info.get(UNWRITTEN, ()):
+            if self._any_outside([*added, *removed]) or name in state.info.get(UNWRITTEN, ()):
                 self._hidden.setdefault((state, name), set())
                 if not relation.uselist:
                     self._hide_in(relation, [*added, *removed], write.model)
@@ -83,10 +82,11 @@ class Aside:
     def _hide_outside_targets(self, write: Write) -> None:
         """A twin stands in for each, and a backref would take the model from the real one."""
         for relation, (added, _) in write.changes.items():
-            if not relation.uselist and any(
-                m is not None and m not in self._session for m in added
-            ):
+            if not relation.uselist and self._any_outside(added):
                 self._hidden[instance_state(write.model), relation.key] = set()
+
+    def _any_outside(self, models: list[Any]) -> bool:
+        return any(model is not None and model not in self._session for model in models)
 
     def _hide_in(self, relation: Relation, others: list[Any], model: Any) -> None:
         """Hide `model` on the other side of a relation."""

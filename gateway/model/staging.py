@@ -49,8 +49,7 @@ class Stage:
         others = [model for n, model in wanted.items() if n not in held]
         rows = read_rows(self.session, filter(None, map(row_of, others)), collections)
         self.twins = held | {id(m): rows[row] for m in others if (row := row_of(m)) in rows}
-        self.twins |= {id(write.model): write.model for write in self._pending}
-        # The session's other new models are inserted by the same flush, so they can be linked.
+        # Planned or not, the session's new models are inserted by this flush, and can be linked.
         self.twins |= {id(model): model for model in self.session.new}
         for write in self.writes:
             twin = self.twins.get(id(write.model))

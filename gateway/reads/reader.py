@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gateway.catalog import Access, ModelInfo
+from gateway.database.statements import converted
 from gateway.errors import ApiError, ConfigError
 from gateway.model.values import to_json
 from gateway.reads import paging
@@ -48,11 +49,7 @@ class Reader:
     def key(self, target: Target, *, lock: bool = False) -> tuple[Any, ...]:
         """The primary key of a single target, as Python values."""
         plan, _, (rows, processors) = self._single(target, key_shape(target.model), lock)
-        row = list(rows[0][: len(plan.root.names)])
-        for at, process in processors:
-            if at < len(row):
-                row[at] = process(row[at])
-        return tuple(row)
+        return tuple(converted(rows[0], processors)[: len(plan.root.names)])
 
     def page(self, target: Target, shape: Shape, window: Window) -> Page:
         dialect = self._runner.dialect

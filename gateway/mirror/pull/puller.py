@@ -103,24 +103,24 @@ class Puller:
     async def _keep_fresh(self, remote: Remote, turns: "_Turns") -> None:
         while True:
             try:
-                started_at = await self._start_time()
+                await self._note_start()
                 await turns.parent_done(remote)
-                wait = await asyncio.to_thread(self._seconds_until_due, remote, started_at)
+                wait = await asyncio.to_thread(self._seconds_until_due, remote)
                 if wait > 0:
                     turns.done(remote)
                 else:
-                    wait = await self._pull_if_still_due(remote, turns, started_at)
+                    wait = await self._pull_if_still_due(remote, turns)
             except Exception as error:
                 log.warning("%s cannot be pulled: %s", remote.name, describe(remote, error))
                 wait = 5 * _SECONDS_BETWEEN_LOOKS
             await asyncio.sleep(wait)
 
-    async def _pull_if_still_due(self, remote: Remote, turns: "_Turns", started_at: float) -> float:
+    async def _pull_if_still_due(self, remote: Remote, turns: "_Turns") -> float:
         """Gives the seconds after which to look again."""
         async with turns.slot(remote), self._lease(remote) as holder:
             if not holder:
                 return _SECONDS_BETWEEN_LOOKS
-            if await asyncio.to_thread(self._seconds_until_due, remote, started_at) > 0:
+            if await asyncio.to_thread(self._seconds_until_due, remote) > 0:
                 return 0
             pull = Pull(self._engine, remote, holder, self._parents.get(remote.name))
             outcome = await pull.run(full=False)
@@ -131,21 +131,20 @@ class Puller:
         log.info("Pulled %s: %d listed, %d deleted", remote.name, outcome.listed, outcome.pruned)
         return 0
 
-    async def _start_time(self) -> float:
-        """One for all resources, or a late one would repeat a pull that has just ended."""
+    async def _note_start(self) -> None:
+        """One time for all resources, or a late one would repeat a pull that has just ended."""
         async with self._asking_the_time:
             self._started_at = self._started_at or await asyncio.to_thread(self._now)
-        return self._started_at
 
     def _now(self) -> float:
         with reading(self._engine).connect() as connection:
             return connection.scalars(select(now())).one()
 
-    def _seconds_until_due(self, remote: Remote, started_at: float) -> float:
+    def _seconds_until_due(self, remote: Remote) -> float:
         """A pull by any process counts, if it ended after this one started."""
         state = resources.c
         query = select(now() - state.tried_at, state.error).where(
-            state.name == remote.name, state.tried_at >= started_at
+            state.name == remote.name, state.tried_at >= self._started_at
         )
         with reading(self._engine).connect() as connection:
             last = connection.execute(query).first()
