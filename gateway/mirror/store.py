@@ -67,7 +67,10 @@ def lock(connection: Connection, classes: Iterable[type]) -> None:
 def advance(connection: Connection, shape: Shape, ticks: int) -> int:
     """Lock the resource until the transaction ends, and give its new tick."""
     statement = insert_or(connection, resources, {"tick": _ADVANCED[ticks]})
-    connection.execute(statement, {"name": shape.name, "tick": ticks})
+    values = {"name": shape.name, "tick": ticks}
+    if connection.dialect.name == "postgresql":  # a round trip less
+        return int(connection.execute(_returning_tick(statement), values).scalar_one())
+    connection.execute(statement, values)
     return tick_of(connection, shape)
 
 
@@ -103,13 +106,9 @@ def _mark(connection: Connection, shape: Shape, etags: dict[Key, str | None]) ->
         {"resource": shape.name, "key_digest": key_digest(key), "tick": tick, "etag": etag}
         for key, etag in etags.items()
     ]
-    statement = insert_or(connection, marks, ["tick", "etag"])
-    if recordset.suits(connection, rows):
-        connection.execute(_at_once(statement), recordset.parameters(rows))
-    else:
-        connection.execute(statement, rows)
+    recordset.insert(connection, insert_or(connection, marks, ["tick", "etag"]), rows)
 
 
 @functools.cache
-def _at_once(mark: Insert) -> Insert:
-    return mark.from_select(marks.c.keys(), recordset.table_of(marks.c).select())
+def _returning_tick(statement: Insert) -> Insert:
+    return statement.returning(resources.c.tick)

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.exc import StatementError
 
 from gateway.database import Fault, fault_of
+from gateway.mirror import recordset
 from gateway.upstream.shape import Key, Shape, key_text
 
 _KEYS_PER_STATEMENT = 500
@@ -171,7 +172,11 @@ def _insert(connection: sa.Connection, statement: sa.Insert, batch: Batch) -> No
                     raise StatementError(str(error), None, None, error) from error
             connection.exec_driver_sql(str(compiled), list(zip(*bound, strict=True)))
             return
-    connection.execute(statement, Batch(batch.shape, columns).rows())
+    rows = Batch(batch.shape, columns).rows()
+    if recordset.suits(connection, rows) and recordset.carries(table, columns):
+        recordset.insert(connection, statement, rows)
+    else:
+        connection.execute(statement, rows)
 
 
 @functools.lru_cache(maxsize=256)

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import (
     Connection,
     Double,
-    Insert,
+    Integer,
     Update,
     bindparam,
     delete,
@@ -31,6 +31,7 @@ _NEWEST_FIRST = (changes.c.created_at.desc(), changes.c.id.desc())
 _OPERATIONS = select(operations, (operations.c.due_at - now()).label("delay")).order_by(
     operations.c.turn, operations.c.position
 )
+_ADD = insert(operations)
 _PROGRESS = (
     update(operations)
     .where(operations.c.change_id == bindparam("change"), operations.c.position == bindparam("at"))
@@ -71,10 +72,7 @@ def add(
     rows = [
         {**common, **operation.fixed(), **operation.progress()} for operation in change.operations
     ]
-    if recordset.suits(connection, rows):
-        connection.execute(_insert_at_once(), recordset.parameters(rows))
-    elif rows:
-        connection.execute(insert(operations), rows)
+    recordset.insert(connection, _ADD, rows)
 
 
 def record(connection: Connection, progress: Iterable[tuple[str, Operation]]) -> None:
@@ -194,16 +192,10 @@ def is_done(connection: Connection, change_id: str, operation: Operation) -> boo
 
 
 @functools.cache
-def _insert_at_once() -> Insert:
-    given = recordset.table_of(operations.c).select()
-    return insert(operations).from_select(operations.c.keys(), given)
-
-
-@functools.cache
 def _progress_at_once(names: tuple[str, ...]) -> Update:
     stored = [operations.c[name] for name in names if name in operations.c]
-    others = (operations.c.change_id.label("change"), operations.c.position.label("at"))
-    given = recordset.table_of([*stored, *others, operations.c.due_at.label("delay")]).c
+    others = {"change": operations.c.change_id.type, "at": Integer, "delay": Double}
+    given = recordset.table_of({column.name: column.type for column in stored} | others).c
     return (
         update(operations)
         .where(operations.c.change_id == given.change, operations.c.position == given.at)
