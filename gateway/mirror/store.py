@@ -13,7 +13,7 @@ from sqlalchemy import Connection, Insert, bindparam, delete, select
 
 from gateway.mirror import recordset
 from gateway.mirror.schema import marks, resources
-from gateway.mirror.upsert import among, batches_of, insert_or, upsert
+from gateway.mirror.upsert import among, batches_of, insert_or, upsert, upsert_or_fail
 from gateway.upstream.shape import Key, Row, Shape, key_text, shape_of, shapes_of
 
 log = logging.getLogger("gateway.pull")
@@ -40,12 +40,17 @@ def read(connection: Connection, cls: type, keys: Sequence[Key]) -> dict[Key, Ro
     return {key: rows[name] for name, key in wanted.items() if name in rows}
 
 
-def confirm(connection: Connection, cls: type, rows: Sequence[Row]) -> None:
-    """Store rows, which may be partial. One that the table refuses is left to the next pull."""
-    shape = shape_of(cls)
+def confirm(
+    connection: Connection, cls: type, rows: Sequence[Row], *, may_fail: bool = False
+) -> None:
+    """Store rows, which may be partial. One that the table refuses is left to the next pull.
+
+    With `may_fail` it fails the transaction instead, which saves a savepoint.
+    """
+    shape, write = shape_of(cls), upsert_or_fail if may_fail else upsert
     _mark(connection, shape, {shape.key_of(row.values): row.etag for row in rows})
     for batch in batches_of(shape, (row.values for row in rows)):
-        for refusal in upsert(connection, batch):
+        for refusal in write(connection, batch):
             key = shape.key_of(refusal.values)
             log.warning("%s@%r does not fit: %r", shape.name, key_text(key), refusal.cause)
             _mark(connection, shape, {key: None})

@@ -64,7 +64,7 @@ def upsert(connection: sa.Connection, batch: Batch) -> list[Refusal]:
         return []
     savepoint = connection.begin_nested()
     try:
-        refusals = _write(connection, batch)
+        refusals = upsert_or_fail(connection, batch)
     except StatementError as error:
         # After a deadlock MariaDB has no savepoint left, so the fault is looked at first.
         if fault_of(error) not in (Fault.DATA, Fault.CONSTRAINT, None):
@@ -123,7 +123,8 @@ def among(shape: Shape, keys: Sequence[Key]) -> Iterator[sa.ColumnElement[bool]]
         yield first if len(columns) == 1 else first & sa.tuple_(*columns).in_(some)
 
 
-def _write(connection: sa.Connection, batch: Batch) -> list[Refusal]:
+def upsert_or_fail(connection: sa.Connection, batch: Batch) -> list[Refusal]:
+    """`upsert` without its savepoint: a row that the database refuses fails the transaction."""
     shape = batch.shape
     lacking = [
         ".".join(field.place)

@@ -3,7 +3,18 @@
 import functools
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import Connection, Double, Select, bindparam, exists, or_, select, true, update
+from sqlalchemy import (
+    Connection,
+    Double,
+    Select,
+    bindparam,
+    exists,
+    func,
+    or_,
+    select,
+    true,
+    update,
+)
 
 from gateway.mirror.journal.schema import FORMAT, changes, operations
 from gateway.mirror.journal.targets import chunks
@@ -19,6 +30,8 @@ _LEASE_END = now() + bindparam("lease", type_=Double)
 _HELD = (_IN_IDS, changes.c.holder == bindparam("process"))
 _RENEW = update(changes).where(*_HELD).values(due_at=_LEASE_END)
 _TAKE = update(changes).where(_IN_IDS).values(due_at=_LEASE_END, holder=bindparam("process"))
+_BOUND_STALL = func.set_config("idle_in_transaction_session_timeout", bindparam("stall"), true())
+_RENEW_AND_BOUND_STALL = _RENEW.returning(changes.c.id, _BOUND_STALL)
 
 
 def due(
@@ -59,11 +72,12 @@ def take(connection: Connection, ids: Sequence[str], holder: str, lease: float) 
 
 def renew(connection: Connection, ids: Sequence[str], holder: str, lease: float) -> set[str]:
     """The fence: those changes that `holder` still has, locked until this transaction ends."""
-    bound_stall(connection, lease)
     held: set[str] = set()
     for some in chunks(ids):
-        values = {"ids": some, "process": holder}
-        if connection.execute(_RENEW, {**values, "lease": lease}).rowcount == len(some):
+        values = {"ids": some, "process": holder, "lease": lease}
+        if connection.dialect.name == "postgresql":  # a round trip less
+            held.update(connection.scalars(_RENEW_AND_BOUND_STALL, values | _stall(lease)))
+        elif connection.execute(_RENEW, values).rowcount == len(some):
             held.update(some)
         else:
             held.update(connection.scalars(select(changes.c.id).where(*_HELD), values))
@@ -79,5 +93,8 @@ def waiting_their_turn(connection: Connection, change_id: str) -> set[int]:
 def bound_stall(connection: Connection, seconds: float) -> None:
     """A machine that freezes inside this transaction must not keep its locks from the others."""
     if connection.dialect.name == "postgresql":
-        limit = max(int(seconds * 1000), 5000)
-        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {limit}")
+        connection.execute(select(_BOUND_STALL), _stall(seconds))
+
+
+def _stall(seconds: float) -> dict[str, str]:
+    return {"stall": f"{max(int(seconds * 1000), 5000)}ms"}

@@ -115,7 +115,8 @@ class Recorder:
         for cls, keys in removed.items():
             store.remove(connection, cls, keys)
         for cls, rows in confirmed.items():
-            store.confirm(connection, cls, rows)
+            # Should several fail together, each is tried again alone.
+            store.confirm(connection, cls, rows, may_fail=len(batch) > 1)
         for entry in batch:
             if entry.effect:
                 entry.effect(connection)
