@@ -11,6 +11,7 @@ from sqlalchemy import (
     Integer,
     Update,
     bindparam,
+    case,
     delete,
     func,
     insert,
@@ -27,10 +28,10 @@ from gateway.mirror.leases import now
 from gateway.mirror.upsert import insert_or
 
 _PLAIN = ("id", "status", "lane", "caller", "idempotency_key", "fingerprint", "request_id")
+_READ = (*_PLAIN, "created_at", "finished_at")
 _NEWEST_FIRST = (changes.c.created_at.desc(), changes.c.id.desc())
-_OPERATIONS = select(operations, (operations.c.due_at - now()).label("delay")).order_by(
-    operations.c.turn, operations.c.position
-)
+_DELAY = (operations.c.due_at - now()).label("delay")
+_OPERATIONS = select(operations, _DELAY).order_by(operations.c.turn, operations.c.position)
 _ADD = insert(operations)
 _PROGRESS = (
     update(operations)
@@ -112,24 +113,28 @@ def release(connection: Connection, change: Change, delay: float | None) -> None
 
 
 def find(connection: Connection, *conditions: Any, limit: int | None = None) -> list[Change]:
-    """The changes that meet the conditions, newest first."""
-    query = select(changes).where(changes.c.format <= FORMAT, *conditions).limit(limit)
-    found = {
-        row["id"]: Change(
-            json.loads(row["roots"]),
-            [],
-            **{name: row[name] for name in (*_PLAIN, "created_at", "finished_at")},
-        )
-        for row in connection.execute(query.order_by(*_NEWEST_FIRST)).mappings()
-    }
-    for ids in chunks(list(found)):
-        for row in connection.execute(
-            _OPERATIONS.where(operations.c.change_id.in_(ids))
-        ).mappings():
-            found[row["change_id"]].operations.append(Operation.from_row(row))
-    for change in found.values():
-        change.operations.sort(key=lambda operation: operation.position)
-    return list(found.values())
+    """The changes that meet the conditions, newest first.
+
+    One statement reads them with their operations, so that no expiry or retry comes in between.
+    """
+    query = select(changes).where(changes.c.format <= FORMAT, *conditions)
+    chosen = query.order_by(*_NEWEST_FIRST).limit(limit).subquery()
+    # The roots can be as many as the operations, so they come with the first one only.
+    roots = case((func.coalesce(operations.c.position, 0) == 0, chosen.c.roots)).label("roots")
+    whole = (
+        select(operations, _DELAY, roots, *(chosen.c[name].label(f"of_{name}") for name in _READ))
+        .select_from(chosen)
+        .outerjoin(operations, operations.c.change_id == chosen.c.id)
+    )
+    found: dict[str, Change] = {}
+    rows = connection.execute(whole).mappings()
+    for row in sorted(rows, key=lambda row: row["position"] or 0):
+        if row["roots"] is not None:
+            values = {name: row[f"of_{name}"] for name in _READ}
+            found[row["of_id"]] = Change(json.loads(row["roots"]), [], **values)
+        if row["position"] is not None:
+            found[row["of_id"]].operations.append(Operation.from_row(row))
+    return sorted(found.values(), key=lambda change: (change.created_at, change.id), reverse=True)
 
 
 def get(connection: Connection, change_id: str, *conditions: Any) -> Change | None:
