@@ -32,6 +32,11 @@ _READ = (*_PLAIN, "created_at", "finished_at")
 _NEWEST_FIRST = (changes.c.created_at.desc(), changes.c.id.desc())
 _DELAY = (operations.c.due_at - now()).label("delay")
 _OPERATIONS = select(operations, _DELAY).order_by(operations.c.turn, operations.c.position)
+# The roots can be as many as the operations, so they come with the first one only.
+_ROOTS = case((func.coalesce(operations.c.position, 0) == 0, changes.c.roots)).label("roots")
+_WHOLE = select(
+    operations, _DELAY, _ROOTS, *(changes.c[name].label(f"of_{name}") for name in _READ)
+).select_from(changes.outerjoin(operations, operations.c.change_id == changes.c.id))
 _ADD = insert(operations)
 _PROGRESS = (
     update(operations)
@@ -117,17 +122,10 @@ def find(connection: Connection, *conditions: Any, limit: int | None = None) -> 
 
     One statement reads them with their operations, so that no expiry or retry comes in between.
     """
-    query = select(changes).where(changes.c.format <= FORMAT, *conditions)
+    query = select(changes.c.id).where(changes.c.format <= FORMAT, *conditions)
     chosen = query.order_by(*_NEWEST_FIRST).limit(limit).subquery()
-    # The roots can be as many as the operations, so they come with the first one only.
-    roots = case((func.coalesce(operations.c.position, 0) == 0, chosen.c.roots)).label("roots")
-    whole = (
-        select(operations, _DELAY, roots, *(chosen.c[name].label(f"of_{name}") for name in _READ))
-        .select_from(chosen)
-        .outerjoin(operations, operations.c.change_id == chosen.c.id)
-    )
     found: dict[str, Change] = {}
-    rows = connection.execute(whole).mappings()
+    rows = connection.execute(_WHOLE.join(chosen, chosen.c.id == changes.c.id)).mappings()
     for row in sorted(rows, key=lambda row: row["position"] or 0):
         if row["roots"] is not None:
             values = {name: row[f"of_{name}"] for name in _READ}
