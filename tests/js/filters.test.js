@@ -4,7 +4,8 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 const { Client, decode } = await import(process.env.CLIENT);
-const tags = new Client(process.env.API, { token: process.env.TOKEN }).from("tag");
+const api = new Client(process.env.API, { token: process.env.TOKEN });
+const tags = api.from("tag");
 
 test("an array given to a plain filter is an error, wherever it stands", async () => {
   const wrong = { code: ["a", "b"] };
@@ -12,6 +13,34 @@ test("an array given to a plain filter is an error, wherever it stands", async (
   for (const filter of filters) await assert.rejects(tags.list({ filter }), /TypeError.*_in/);
   await assert.rejects(tags.get({ include: { a: { $filter: wrong } } }), TypeError);
   await assert.rejects(tags.deleteMany({ filter: wrong }), TypeError);
+});
+
+test("so is an array for a column whose own name ends in _in", async () => {
+  const [deliveries, cooks, both] = [api.from("delivery"), api.from("cook"), ["jar", "tin"]];
+  await deliveries.save(both.map((packed_in) => ({ packed_in })));
+  const filter = { packed_in: both };
+  const calls = {
+    list: () => deliveries.list({ filter }),
+    rows: () => cooks.at(1).follow("deliveries").rows({ filter }).next(),
+    aggregate: () => deliveries.aggregate({ group: "cook_id", filter }),
+    csv: () => deliveries.csv({ filter }),
+    live: async () => {
+      for await (const page of deliveries.live({ filter })) return page;
+    },
+    related: () => api.from("recipe").list({ filter: { "cook.deliveries": filter } }),
+    included: () => api.from("recipe").list({ include: { cook: { deliveries: { $filter: filter } } } }),
+    updateMany: () => deliveries.updateMany({ page: 1 }, { filter }),
+    batch: () => api.batch([deliveries.batched.deleteMany({ filter })]),
+  };
+  const missed = [];
+  for (const [name, call] of Object.entries(calls)) {
+    const outcome = await call().catch((error) => error);
+    if (!/^TypeError.*packed_in_in/.test(outcome)) missed.push([name, outcome]);
+  }
+  assert.deepEqual(missed, []);
+  await assert.rejects(deliveries.list({ filter: { _or: [filter] } }), { status: 400 });
+  assert.equal((await deliveries.list({ filter: { packed_in: "jar" } })).total, 1);
+  assert.equal((await deliveries.deleteMany({ filter: { packed_in_in: both } })).total, 2);
 });
 
 test("any text is a value inside a group", async () => {

@@ -46,6 +46,7 @@ class Cook(Base):
     mentor_id: Mapped[int | None] = mapped_column(sa.ForeignKey("cook.id"))
     mentor: Mapped["Cook | None"] = relationship(remote_side=id)
     recipes: Mapped[list["Recipe"]] = relationship(back_populates="cook")
+    deliveries: Mapped[list["Delivery"]] = relationship(back_populates="cook")
 
 
 class Recipe(Base):
@@ -95,6 +96,29 @@ class Tag(Base):
     __tablename__ = "tag"
     code: Mapped[str] = mapped_column(primary_key=True)
     label: Mapped[str | None]
+
+
+class Delivery(Base):
+    """Its names look like the API's own, and its values do not come back as they were sent."""
+
+    __tablename__ = "delivery"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    cook_id: Mapped[int] = mapped_column(sa.ForeignKey("cook.id"), default=1)
+    packed_in: Mapped[str | None]
+    page: Mapped[int | None]
+    barcode: Mapped[int | None] = mapped_column(sa.BigInteger)
+    due: Mapped[dt.datetime | None]
+    edits: Mapped[int] = mapped_column(default=0, onupdate=sa.text("edits + 1"))
+    cook: Mapped[Cook] = relationship(back_populates="deliveries")
+
+
+class Invoice(Base):
+    """As a store with tags of its own would have it."""
+
+    __tablename__ = "invoice"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    payee: Mapped[str]
+    _etag: Mapped[str]
 
 
 class Ledger(Base):

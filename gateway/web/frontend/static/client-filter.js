@@ -14,6 +14,15 @@ function filterParameters(filter, strict = false) {
   });
 }
 
+/** A list cannot be told from one value in a URL, so a column such as `checked_in` would miss. */
+function refuseListsForColumns(filter, isColumn, prefix) {
+  for (const [name, value] of termsOf(filter, false, prefix)) {
+    if (Array.isArray(value) && /_(?:in|any|none)$/.test(name) && isColumn(name)) {
+      throw new TypeError(`${name} is a column, and takes one value: for any of several, use ${name}_in`);
+    }
+  }
+}
+
 /** Names and values. An object under a relation or a JSON column gives dotted names. */
 function termsOf(filter, strict, prefix = "") {
   const entries = Array.isArray(filter) ? filter : Object.entries(filter);
@@ -63,4 +72,4 @@ function isFilter(value) {
   return isPlain && typeof value.toJSON !== "function";
 }
 
-export { filterParameters };
+export { filterParameters, refuseListsForColumns };

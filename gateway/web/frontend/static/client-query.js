@@ -1,6 +1,6 @@
 // Turns a call's options into the hints and the query of its URL.
 
-import { filterParameters } from "./client-filter.js";
+import { filterParameters, refuseListsForColumns } from "./client-filter.js";
 import { listText, urlName, urlText } from "./client-url.js";
 
 const AGGREGATES = ["group", "sum", "avg", "min", "max"];
@@ -23,6 +23,14 @@ function urlQuery(options, strict = false) {
     ...given({ _on_conflict: columns("onConflict"), _refs: options.plain ? false : undefined }),
   ]).toString();
   return query && `?${query}`;
+}
+
+/** What only the schema can tell of the filters, which a URL is made without. */
+function checkFilters({ filter = {}, include }, isColumn, path = "") {
+  refuseListsForColumns(filter, isColumn, path);
+  for (const [name, branch] of branchesOf(include ?? {})) {
+    checkFilters({ filter: branch.$filter, include: branch }, isColumn, `${path}${name}.`);
+  }
 }
 
 function isAggregate(options) {
@@ -71,4 +79,4 @@ function branchesOf(tree) {
     .map(([name, wanted]) => [name, typeof wanted === "object" ? wanted : {}]);
 }
 
-export { isAggregate, urlHints, urlQuery };
+export { checkFilters, isAggregate, urlHints, urlQuery };

@@ -3,8 +3,8 @@
 import { etagOf, pageIn, rowsIn, tagged } from "./client-answers.js";
 import { received } from "./client-errors.js";
 import { parse } from "./client-json.js";
-import { isAggregate, urlHints, urlQuery } from "./client-query.js";
-import { placeOf } from "./client-shapes.js";
+import { checkFilters, isAggregate, urlHints, urlQuery } from "./client-query.js";
+import { namesColumn, placeOf } from "./client-shapes.js";
 import { urlKey, urlName } from "./client-url.js";
 import { sendWrite, Writes } from "./client-writes.js";
 
@@ -70,6 +70,7 @@ class Route {
     const headers = new Headers(options.headers);
     headers.set("Accept", "text/csv");
     const url = this.url({ ...options, plain: false });
+    await this.#locate(options);
     const response = await this.#client.open(url, { headers, signal: options.signal });
     return received(() => response.blob(), url, options.signal);
   }
@@ -118,13 +119,15 @@ class Route {
   }
 
   async #answer(text, etag, options, read) {
-    if (isAggregate(options)) return tagged(parse(text), etag, options.plain ?? this.#client.plain);
     const place = await this.#locate(options);
+    if (isAggregate(options)) return tagged(parse(text), etag, place.plain);
     return (read ?? (place.isRow ? rowsIn : pageIn))(parse(text), etag, place);
   }
 
-  async #locate({ signal, plain = this.#client.plain }) {
+  /** What the schema says of this route. It throws if that shows the options to be wrong. */
+  async #locate({ signal, plain = this.#client.plain, ...options }) {
     const place = placeOf(await this.#client.schema({ signal }), this.#names, this.#keyed);
+    checkFilters(options, (name) => namesColumn(place.schema, place.resource, name));
     return { ...place, plain, dates: this.#client.dates };
   }
 }

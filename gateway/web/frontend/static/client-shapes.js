@@ -54,18 +54,30 @@ function shapeOf(resource) {
   };
 }
 
+/** A resource and its subtypes. */
+function familyOf(schema, name) {
+  const resource = schema.resources.find((candidate) => candidate.name === name);
+  return resource ? [resource, ...resource.subtypes] : [];
+}
+
+/** Whether a filter's name, which may lead through relations, is a column's with no operator. */
+function namesColumn(schema, resource, name) {
+  const leadsToOne = ({ name: first, resource: next }) =>
+    name.startsWith(`${first}.`) && namesColumn(schema, next, name.slice(first.length + 1));
+  return familyOf(schema, resource).some(
+    ({ fields, relations }) =>
+      fields.some((field) => field.name === name && field.sortable) || relations.some(leadsToOne),
+  );
+}
+
 /** What the names of a route lead to: the resource, and whether that is one row of it. */
 function placeOf(schema, [first, ...steps], keyed) {
-  const family = (name) => {
-    const resource = schema.resources.find((candidate) => candidate.name === name);
-    return resource ? [resource, ...resource.subtypes] : [];
-  };
   let last = { resource: first, many: true };
   for (const step of steps) {
-    const relations = family(last?.resource).flatMap((type) => type.relations);
+    const relations = familyOf(schema, last?.resource).flatMap((type) => type.relations);
     last = relations.find((relation) => relation.name === step);
   }
-  const types = family(last?.resource);
+  const types = familyOf(schema, last?.resource);
   return {
     schema,
     resource: last?.resource,
@@ -75,4 +87,4 @@ function placeOf(schema, [first, ...steps], keyed) {
   };
 }
 
-export { placeOf, Shapes };
+export { familyOf, namesColumn, placeOf, Shapes };
