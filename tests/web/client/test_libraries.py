@@ -34,6 +34,10 @@ def test_react_admin(run):
     run("admin.test.js")
 
 
+def test_copies_of_rows(run):
+    run("copies.test.js")
+
+
 def test_tanstack_query(run):
     needs.npm_package("@tanstack/react-query")
     run("query.test.js")

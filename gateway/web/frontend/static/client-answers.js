@@ -3,10 +3,13 @@
 import { linked, withDates } from "./client-graph.js";
 
 const versions = new WeakMap();
+// A table may have a column `_etag`, which holds the tags of some other system.
+const OUR_TAG = /^(?:W\/)?"[0-9a-f]{24}\b/;
 
 /** The ETag that a row or a page came with. A plain one holds it as `_etag`, so copies keep it. */
 export function etagOf(row) {
-  return versions.get(row) ?? (typeof row?._etag === "string" ? row._etag : undefined);
+  const isTagged = typeof row?._etag === "string" && OUR_TAG.test(row._etag);
+  return versions.get(row) ?? (isTagged ? row._etag : undefined);
 }
 
 /** What an envelope holds: a row, or several. `place` has the schema, `dates` and `plain`. */

@@ -8,6 +8,8 @@ import { parse, stringify } from "./client-json.js";
 import { urlHints, urlQuery } from "./client-query.js";
 import { urlName } from "./client-url.js";
 
+const warnedOf = new Set();
+
 /** Prepares the writes of one route. `locate(options)` gives what the schema says of it. */
 class Writes {
   #path;
@@ -98,11 +100,25 @@ function bodiesOf(writes, places) {
 function conditionOf({ graph, guarded, options }, place) {
   const { ifMatch, plain } = options;
   if (typeof ifMatch === "object" && ifMatch !== null) return etagOf(ifMatch) ?? untagged();
-  if (plain ? ifMatch !== undefined : "ifMatch" in options) return ifMatch;
-  if (!guarded || !place.isRow) return undefined;
+  if (ifMatch !== undefined || !guarded || !place.isRow) return ifMatch;
+  const own = plain || !("ifMatch" in options) ? etagOf(graph) : undefined;
+  if (own || new Headers(options.headers).has("If-Match")) return own;
   // An object with the row's key is a copy of the row, and would put back all its old values.
-  const isCopy = plain && place.key.length && place.key.every((name) => graph?.[name] !== undefined);
-  return etagOf(graph) ?? (isCopy ? untagged() : undefined);
+  const isCopy = place.key.length && place.key.every((name) => graph?.[name] !== undefined);
+  if (isCopy && plain) untagged();
+  if (isCopy) warnOfCopy(place.resource);
+  return undefined;
+}
+
+/** Programs without `plain` may rely on such a save, so it is still made. */
+function warnOfCopy(resource) {
+  if (warnedOf.has(resource)) return;
+  warnedOf.add(resource);
+  console.warn(
+    `A row of ${resource} is saved without an ETag, so it could undo somebody else's write. ` +
+      "Copies, such as { ...row }, and the rows of a list have none. Pass the row that get() gave " +
+      "as ifMatch: row, or read with plain: true, whose copies keep it, or pass ifMatch: null",
+  );
 }
 
 function untagged() {
