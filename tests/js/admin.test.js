@@ -1,48 +1,9 @@
 // The data provider under ra-core's own hooks. Run by tests/web/client/test_libraries.py.
 
 import assert from "node:assert/strict";
-import { createRequire } from "node:module";
 import { test } from "node:test";
 
-import { Window } from "happy-dom";
-
-const window = new Window({ url: "http://localhost/" });
-const { document, navigator, localStorage } = window;
-for (const [name, value] of Object.entries({ window, document, navigator, localStorage })) {
-  Object.defineProperty(globalThis, name, { value, configurable: true });
-}
-// ra-core's ES modules are written for a bundler.
-const require = createRequire(import.meta.url);
-const [ra, { createElement: h }] = [require("ra-core"), require("react")];
-const { QueryClient } = require("@tanstack/react-query");
-const { createRoot } = require("react-dom/client");
-
-const { Client, reactAdminProvider } = await import(process.env.CLIENT);
-const api = new Client(process.env.API, { token: process.env.TOKEN });
-const dataProvider = reactAdminProvider(api);
-// Timers for its garbage would keep the process for minutes.
-const forGood = { queries: { gcTime: Infinity }, mutations: { gcTime: Infinity } };
-
-/** Renders a hook, and gives a function that waits until its result passes a condition. */
-function mount(t, useHook, around = (child) => child) {
-  let result, onRender;
-  function Probe() {
-    result = useHook();
-    setImmediate(() => onRender?.());
-    return null;
-  }
-  const root = createRoot(document.createElement("div"));
-  const admin = { dataProvider, queryClient: new QueryClient({ defaultOptions: forGood }) };
-  root.render(h(ra.TestMemoryRouter, {}, h(ra.CoreAdminContext, admin, around(h(Probe)))));
-  t.after(() => root.unmount());
-  return (holds) =>
-    new Promise((resolve, reject) => {
-      const shown = () => JSON.stringify([result?.error?.message, result?.data ?? result?.record]);
-      setTimeout(() => reject(new Error(`The hook stayed at ${shown()}`)), 30_000).unref();
-      onRender = () => result && holds(result) && resolve(result);
-      onRender();
-    });
-}
+import { api, h, mount, ra } from "./admin.js";
 
 const shows = (ids) => (list) => !list.isFetching && `${list.data?.map((row) => row.id)}` === `${ids}`;
 
@@ -57,6 +18,18 @@ test("a list is paged, sorted, searched and filtered", async (t) => {
   (await until(shows([2]))).setFilters({ course: ["dessert", "starter"], cook: { name_like: "b" } });
   (await until(shows([3]))).setFilters({ q: "", minutes_lt: 50, tags: { code: [] } });
   assert.equal((await until(shows([1]))).total, 1);
+});
+
+test("a column is filtered by its name, even one that reads like an operator or a parameter", async (t) => {
+  const provider = await mount(t, ra.useDataProvider)(Boolean);
+  const rows = ["box", "net", "sack"].map((packed_in, page) => ({ id: 700 + page, packed_in, page }));
+  await api.from("delivery").save(rows);
+  const found = async (filter, name = "delivery") =>
+    (await provider.getList(name, { filter })).data.map((row) => row.id);
+  assert.deepEqual(await found({ packed_in: ["box", "sack"] }), [700, 702]);
+  assert.deepEqual(await found({ packed_in: "net", id_in: [700, 701] }), [701]);
+  assert.deepEqual(await found({ deliveries: { packed_in: ["box", "sack"] } }, "cook"), [1]);
+  assert.deepEqual(await found({ page: 2 }), [702]);
 });
 
 test("references are read, whatever the key is called", async (t) => {
@@ -84,9 +57,9 @@ test("an edit saves, shows errors at their inputs, and overwrites nobody", async
 
   const { record, save } = await until(({ record }) => record.minutes === 80);
   await api.from("recipe").at(2).save({ minutes: 70 });
-  const refusal = await new Promise((onError) => save({ ...record, title: "Rye" }, { onError }));
+  const refusal = await new Promise((onError) => save({ ...record, minutes: 60 }, { onError }));
   assert.equal(refusal.status, 412);
-  assert.equal((await api.from("recipe").at(2).get()).title, record.title);
+  assert.equal((await api.from("recipe").at(2).get()).minutes, 70);
 });
 
 test("rows are created, and changed or deleted many at a time", async (t) => {

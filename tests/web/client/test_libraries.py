@@ -34,6 +34,11 @@ def test_react_admin(run):
     run("admin.test.js")
 
 
+def test_react_admin_overwrites_nobody(run):
+    needs.npm_package("ra-core")
+    run("admin-edits.test.js")
+
+
 def test_copies_of_rows(run):
     run("copies.test.js")
 

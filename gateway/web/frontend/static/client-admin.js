@@ -1,16 +1,21 @@
 // A data provider for react-admin, whose records need one `id` whatever the table's key is.
 
+import { etagOf } from "./client-answers.js";
+import { refusal, StaleError } from "./client-errors.js";
 import { parse, stringify } from "./client-json.js";
+import { familyOf, namesColumn } from "./client-shapes.js";
 import { quoted, urlText } from "./client-url.js";
 
 // Keeps a URL under the limits on its length and on its terms.
 const IDS_IN_A_URL = 100;
 const TERMS_IN_A_URL = 40;
+// How often a write is checked and sent, while others keep changing the row in between.
+const GUARDED_TRIES = 3;
 
 export function reactAdminProvider(api) {
+  const guard = new EditGuard();
   const method = (run) => async (name, params) => {
-    const { resources } = await api.schema({ signal: params.signal });
-    const table = new AdminTable(api, name, resources.find((each) => each.name === name));
+    const table = new AdminTable(api, await api.schema({ signal: params.signal }), name);
     const { include, select, hints, profile } = params.meta ?? {};
     const options = { include, select, hints, profile, signal: params.signal, plain: true };
     return run(table, params, options).catch(withFieldErrors);
@@ -50,8 +55,12 @@ export function reactAdminProvider(api) {
       const [row, before] = [table.row(data), table.row(previousData ?? {})];
       const isChanged = ([name, value]) => !(name in before) || stringify(value) !== stringify(before[name]);
       const changes = Object.fromEntries(Object.entries(row).filter(isChanged));
-      const ifMatch = data._etag ?? previousData?._etag ?? null;
-      return { data: table.record(await table.at(id).save(changes, { ...options, ifMatch })) };
+      const save = (ifMatch) => table.at(id).save(changes, { ...options, ifMatch });
+      // Data from another read than `previousData` has only its tag to say what the user saw.
+      const tag = etagOf(data);
+      const isFromPrevious = previousData && (!tag || tag === etagOf(previousData));
+      const saved = isFromPrevious ? guard.write(table, id, previousData, changes, save) : save(tag ?? null);
+      return { data: table.record(await saved) };
     }),
     updateMany: method(async (table, { ids, data }, options) => {
       const rows = ids.map((id) => ({ ...table.row(data), ...table.keyOf(id) }));
@@ -59,7 +68,8 @@ export function reactAdminProvider(api) {
       return { data: ids };
     }),
     delete: method(async (table, { id, previousData }, { signal }) => {
-      await table.at(id).delete({ ifMatch: previousData?._etag, signal });
+      const remove = (ifMatch) => table.at(id).delete({ ifMatch, signal });
+      await (previousData ? guard.write(table, id, previousData, undefined, remove) : remove());
       return { data: previousData ?? { id } };
     }),
     deleteMany: method(async (table, { ids }, { signal }) => {
@@ -72,7 +82,10 @@ export function reactAdminProvider(api) {
 
 /** One resource. The `id` of a row with a composite key is the JSON array of its parts. */
 class AdminTable {
-  constructor(api, name, { key = ["id"], fields = [] } = {}) {
+  constructor(api, schema, name) {
+    const [{ key = ["id"], fields = [] } = {}] = familyOf(schema, name);
+    this.schema = schema;
+    this.name = name;
     this.route = api.from(name);
     this.key = key;
     this.ownsId = key.length === 1 && key[0] === "id";
@@ -84,7 +97,8 @@ class AdminTable {
     const parts = this.key.map((name) => row[name]);
     const id = parts.length === 1 ? parts[0] : stringify(parts);
     const usable = typeof id === "number" ? id : urlText(id);
-    return { ...row, ...(this.movesId && { _id: row.id }), id: usable };
+    const values = asJson(row);
+    return { ...values, ...(this.movesId && { _id: values.id }), id: usable };
   }
 
   row({ _etag, _id, id, ...row }) {
@@ -112,9 +126,11 @@ class AdminTable {
     if (value === undefined || value === "" || value?.length === 0) return [];
     if (name === "id" && !this.ownsId) return Object.entries(this.#filterFor([value].flat()));
     if (value === null) return [[`${name}_isnull`, true]];
-    if (/^_(?:and|or|not)$|._(?:in|any|none)$/.test(name)) return [[name, value]];
-    if (Array.isArray(value)) return [[`${name.replace(/_eq$/, "")}_in`, value]];
-    if (Object.getPrototypeOf(value) !== Object.prototype) return [[name, value]];
+    const isColumn = namesColumn(this.schema, this.name, name);
+    if (!isColumn && /^_(?:and|or|not)$|._(?:in|any|none)$/.test(name)) return [[name, value]];
+    if (Array.isArray(value)) return [[`${isColumn ? name : name.replace(/_eq$/, "")}_in`, value]];
+    // By its bare name, a column such as `page` would be taken for the parameter.
+    if (Object.getPrototypeOf(value) !== Object.prototype) return [[isColumn ? `${name}_eq` : name, value]];
     return Object.entries(value).flatMap(([last, inner]) => this.terms(`${name}.${last}`, inner));
   }
 
@@ -130,6 +146,108 @@ class AdminTable {
     if (this.key.length === 1) return { [`${this.key[0]}_in`]: ids };
     return { _or: ids.map((id) => this.keyOf(id)) };
   }
+}
+
+/**
+ * Refuses a write over values that the user has not seen. A record's ETag cannot tell: a list gives
+ * none, and react-admin keeps the old one in a record that it has updated optimistically.
+ */
+class EditGuard {
+  #turns = new Map();
+  // Where our own write stored another value than the cache has, such as 2 for "2": both values.
+  #respelt = new Map();
+
+  /** Calls `send` with the tag of a read that still shows `record`. No `changes` means a delete. */
+  write(table, id, record, changes, send) {
+    const key = stringify([table.name, `${id}`]);
+    // An optimistic edit is made on top of the one before, which may still be on its way.
+    const turn = Promise.allSettled([this.#turns.get(key)])
+      .then(() => this.#checkAndSend({ table, id, key, record, changes }, send))
+      .finally(() => this.#turns.get(key) === turn && this.#turns.delete(key));
+    this.#turns.set(key, turn);
+    return turn;
+  }
+
+  async #checkAndSend({ table, id, key, record, changes }, send) {
+    const seen = table.row(record);
+    const edited = Object.fromEntries(Object.entries(seen).filter(([name]) => changes && name in changes));
+    const { $select: select, ...include } = hintsToRead(table.schema, table.name, [edited]);
+    for (let tries = 1; ; tries++) {
+      const now = await table.at(id).get({ select, include, plain: true });
+      const tag = etagOf(now) ?? null;
+      const isRespelt = (name) => isSame(this.#respelt.get(key + name), [seen[name], now[name]]);
+      const differing = tag === etagOf(record) ? [] : differences(table.schema, table.name, seen, now);
+      const theirs = differing.filter((name) => !isRespelt(name));
+      const lost = theirs.filter((name) => !changes || overwrites(changes[name], now[name]));
+      if (lost.length) {
+        const detail = `Somebody else has changed ${lost.join(", ")}: read the row again and retry.`;
+        throw refusal(412, { status: 412, code: "precondition_failed", detail });
+      }
+      try {
+        const saved = await send(tag);
+        for (const name of theirs) delete seen[name];
+        this.#remember(key, { ...seen, ...changes }, saved ?? {});
+        return saved;
+      } catch (error) {
+        if (!(error instanceof StaleError) || error.problem.pending || tries === GUARDED_TRIES) throw error;
+      }
+    }
+  }
+
+  #remember(key, cached, saved) {
+    for (const [name, value] of Object.entries(cached)) {
+      if (!(name in saved) || isSame(value, saved[name])) this.#respelt.delete(key + name);
+      else this.#respelt.set(key + name, [value, saved[name]]);
+    }
+  }
+}
+
+function overwrites(value, stored) {
+  const adds = value?._add !== undefined && typeof stored !== "object";
+  return value !== undefined && !adds && !isSame(value, stored);
+}
+
+/** The branch of an `include` that reads all that these rows hold. */
+function hintsToRead(schema, resource, rows) {
+  const [{ fields = [], relations = [] } = {}] = familyOf(schema, resource);
+  const isHeld = ({ name, readable }) => readable && rows.some((row) => row?.[name] !== undefined);
+  const deferred = fields.filter((field) => field.deferred && isHeld(field));
+  const branches = relations.filter((each) => !each.dynamic && isHeld(each)).map((relation) => {
+    const related = rows.flatMap((row) => relatedIn(row, relation));
+    return [relation.name, hintsToRead(schema, relation.resource, related)];
+  });
+  return { $select: ["*", ...deferred.map(({ name }) => name)], ...Object.fromEntries(branches) };
+}
+
+/** The members that both rows have, with other values. A narrowed collection shows only some rows. */
+function differences(schema, resource, seen, now) {
+  const relations = familyOf(schema, resource).flatMap((type) => type.relations);
+  return Object.keys(seen ?? {}).filter((name) => {
+    if (name === "_etag" || !(name in now)) return false;
+    const relation = relations.find((each) => each.name === name);
+    if (!relation) return !isSame(seen[name], now[name]);
+    const [before, after] = [relatedIn(seen, relation), relatedIn(now, relation)];
+    const isWhole = !relation.many || Array.isArray(seen[name]);
+    const remains = (row) => after.some((each) => !differences(schema, relation.resource, row, each).length);
+    return (isWhole && before.length !== after.length) || !before.every(remains);
+  });
+}
+
+function relatedIn(row, { name, many }) {
+  return [(many ? row?.[name]?.items : undefined) ?? row?.[name] ?? []].flat();
+}
+
+/** react-admin puts records through JSON.stringify, which refuses a BigInt. */
+function asJson(value) {
+  return JSON.parse(jsonText(value));
+}
+
+function isSame(one, other) {
+  return jsonText(one) === jsonText(other);
+}
+
+function jsonText(value) {
+  return JSON.stringify(value, (_, each) => (typeof each === "bigint" ? `${each}` : each));
 }
 
 /** react-admin shows `body.errors` at the inputs of a form. */
