@@ -63,6 +63,50 @@ test("what changed while the connection was lost arrives", async () => {
   assert.deepEqual([labels, faults], [[null, "meanwhile é"], []]);
 });
 
+test("a connection is replaced after a minute of silence, and not while heartbeats come", async (t) => {
+  await tags.save({ code: "silent" });
+  // The first connection passes its first answer, and from then on only what the test puts in.
+  const connections = [];
+  let line;
+  async function stalling(url, request) {
+    const response = await fetch(url, request);
+    if (!url.includes("/tag") || connections.push(request.signal) > 1) return response;
+    let isStalled = false;
+    const stall = new TransformStream({
+      start: (controller) => (line = controller),
+      transform(chunk, out) {
+        if (!isStalled) out.enqueue(chunk);
+        isStalled ||= /^data:.*\n\n/m.test(Buffer.from(chunk));
+      },
+    });
+    return new Response(response.body.pipeThrough(stall), response);
+  }
+  const statuses = [];
+  const onStatus = (status, error) => statuses.push(error?.name ?? status);
+  const stop = new AbortController();
+  const live = client({ fetch: stalling }).from("tag").at("silent").live({ onStatus, signal: stop.signal });
+  t.after(() => stop.abort());
+  assert.equal((await live.next()).value.label, null);
+  await tags.at("silent").save({ label: "unheard" });
+
+  t.mock.timers.enable({ apis: ["setTimeout"] });
+  async function pass(milliseconds) {
+    await new Promise(setImmediate);
+    t.mock.timers.tick(milliseconds);
+    await new Promise(setImmediate);
+  }
+  const next = live.next();
+  await pass(59_999);
+  line.enqueue(Buffer.from(":\n\n"));
+  await pass(59_999);
+  assert.deepEqual([statuses, connections[0].aborted], [["live"], false]);
+  await pass(1);
+  assert.deepEqual([statuses, connections[0].aborted], [["live", "NetworkError"], true]);
+  await pass(250);
+  assert.equal((await next).value.label, "unheard");
+  assert.deepEqual(statuses, ["live", "NetworkError", "live"]);
+});
+
 test("a deleted row, or a wrong URL, is thrown", async () => {
   await tags.save({ code: "gone" });
   const live = tags.at("gone").live();
