@@ -34,7 +34,7 @@ _CONTENT_SECURITY_POLICY = (
 # In the order in which they import each other.
 _CLIENT_MODULES = (
     *("json", "shapes", "graph", "url", "filter", "query", "errors", "answers"),
-    *("changes", "writes", "live", "route", "http", "admin"),
+    *("changes", "writes", "live", "route", "http", "admin-guard", "admin"),
 )
 # What the modules share only among themselves is imported and exported in braces.
 _BETWEEN_MODULES = re.compile(rb"^(?:import|export) \{[^;]*;\s*\n", re.MULTILINE)
