@@ -1,6 +1,6 @@
 """Writes through gateways that are killed, to upstreams that fail and proxies that mislead.
 
-The long run is `--writes 100000 --rate 0.01 --clients 12 --database postgresql`.
+The long run is `--writes 100000 --rate 0.01 --clients 12 --database sqlite`.
 """
 
 import argparse

@@ -41,7 +41,9 @@ _TIMEOUT_SECONDS = 30
 def command(target: str, folder: Path, token: str | None) -> None:
     """Write a typed client for an ini file, a SQLite file, a database URL or a running gateway.
 
-    A running gateway describes what the token's holder may do; the others, what anyone may.
+    A running gateway describes what the token's holder may do; the others, what a caller with
+    every role may. An ini's application is loaded, so it needs its database and may migrate it.
+    A package.json from an earlier run is kept, and no other program's file is overwritten.
     """
     is_running = target.lower().startswith(("http://", "https://"))
     index = _fetched_index(target, token) if is_running else _own_index(target)

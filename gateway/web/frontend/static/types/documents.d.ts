@@ -91,11 +91,16 @@ interface Members {
     many: boolean;
     dynamic: boolean;
     fields: string[];
+    /** Each column of this row, with the column of the related rows that equals it. */
     join?: Record<string, string>;
+    /** The relation that leads back. */
     reverse?: string | null;
+    /** What becomes of a row that a write takes out of the relation. */
     on_remove?: Fate;
+    /** What becomes of the related rows when this row is deleted. Triggers are not seen. */
     on_delete?: Fate;
   })[];
+  /** The model's `@action`s. */
   methods?: {
     name: string;
     description: string | null;

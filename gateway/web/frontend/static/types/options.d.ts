@@ -38,7 +38,7 @@ export interface HintOptions extends RequestOptions {
   include?: { [relation: string]: boolean | Branch | undefined };
   /** The only fields to read, beside the key. With `"*"`, fields to add to the usual ones. */
   select?: readonly string[];
-  /** Hints in the API's own syntax: `"-cover,*albums(*tracks)"`. */
+  /** Hints as text: `"-cover,*albums(*tracks)"`. With these or a profile, types promise only the key. */
   hints?: string;
   profile?: string;
   plain?: boolean;
@@ -86,7 +86,10 @@ export interface WriteOptions extends HintOptions, SendOptions {
 }
 
 interface Waiting {
-  /** With false or "briefly", a write that is not finished gives a PendingChange. */
+  /**
+   * By default a write polls until its change ends, through a restart of the gateway too, or until
+   * its `signal` aborts. With false or "briefly", one that is not finished gives a PendingChange.
+   */
   wait?: boolean | "briefly";
 }
 

@@ -31,7 +31,10 @@ export interface Route<T = Row> extends Writes<T, false> {
   rows(options?: ListOptions): AsyncGenerator<T>;
   aggregate(options: AggregateOptions): Promise<Page<Row>>;
   csv(options?: ListOptions & AggregateOptions): Promise<Blob>;
-  /** The row or the page, and again whenever it changes. */
+  /**
+   * The row or the page, and again whenever it changes. It reconnects after a lost connection, a
+   * minute of silence, a 429 or a 5xx, and throws a lasting refusal.
+   */
   live<Answer = any>(options?: ListOptions & AggregateOptions & LiveOptions): AsyncGenerator<Answer>;
 
   /** Creates on a list, updates on a row. */

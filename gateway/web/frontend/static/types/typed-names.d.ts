@@ -1,5 +1,6 @@
 // Checks the names in filters, orders and includes against `Models`, which `gateway client` writes.
 // A check follows only the relations that a call names, so its cost does not grow with the schema.
+// In a value declared as `Filter`, nested objects are checked, and dotted names are left to the gateway.
 
 type Model = keyof Models;
 type Fields<N extends Model> = Models[N]["row"];
