@@ -36,7 +36,28 @@ class _ModelType(DeclarativeAttributeIntercept):
 
 
 class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
-    """The base of models that are declared with fields, `mapped_column()`, or both."""
+    """The base of models that are declared with fields, `mapped_column()`, or both.
+
+    A model is *stored* if it names a table, a metadata, a database or an upstream. Any other is
+    for a `Session`: it needs no key, and may be declared again under the same name, as tests do.
+
+    A method uses the SQLAlchemy session that holds the model, or else `request.dbsession`, and
+    leaves the commit to its owner. With neither it uses `Meta.database` and commits at once, or
+    raises `ModelPersistenceError` if that is not set. A write to a mirrored model is pushed, which
+    commits the transaction and needs the application to be loaded in the process. Methods apply
+    neither policies nor `frozen`.
+
+    A model that was read or saved in a request is in `request.dbsession`. Its changes are flushed,
+    and the new models given to it are added, whether or not a method is called.
+
+    pydantic's `field_validator` and `model_validator` work in the modes `before` and `after`. A
+    model validator runs in the constructor only.
+
+    An instance also has these, unless its class uses the name for something else:
+
+    - `saved`: whether the row exists, and no value has been assigned since it was written or read.
+    - `primary_keys`, `fields`: dicts from names to values.
+    """
 
     registry = _shared.registry
     Meta: ClassVar[Any] = type(
@@ -57,6 +78,11 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
             instrumenting.reload_when_detached(cls)
 
     def __init__(self, /, **values: Any) -> None:
+        """Assign `values` in the order of declaration. A missing required field is a `ValueError`.
+
+        A dict may stand for a related model. If its class is stored, a bare key, or a dict with
+        nothing but the key, stands for that row. `update` and `upsert` take the same.
+        """
         construction.initialize(self, values)
 
     if not TYPE_CHECKING:  # or a type checker would let any attribute be assigned
@@ -85,24 +111,45 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
 
     @classmethod
     def model_construct(cls, /, **values: Any) -> Self:
-        """Build a model from trusted values: with defaults and nested models, but no checks."""
+        """Build a model from trusted values: with defaults and nested models, but no checks.
+
+        A related model may be a dict or a bare key. One made from a key has nothing else until
+        its `load()`.
+        """
         model: Self = construction.construct(cls, values)
         return model
 
     def model_dump(self, **options: Unpack[dumping.DumpOptions]) -> dict[str, Any]:
-        """The model as a dict, with the related models that are loaded."""
+        """The model as a dict, with the related models that are loaded.
+
+        The relation that leads straight back is left out. An unloaded collection is `[]`. An
+        unloaded `ModelField`, or a model that closes a circle, is a dict of its key.
+
+        - `include`, `exclude`: names. `{"huts__name"}` and `{"huts": {"name"}}` are the same.
+        - `exclude_unset`: leave out what was not given. Once the row exists, everything was.
+        - `exclude_defaults`, `exclude_none`: leave out values that equal their default, or None.
+        - `exclude_primary_keys`: leave out keys, at every depth.
+        - `exclude_through_models`: leave out the link row inside each member of a many-valued
+          field. Those rows cost one query for each such field.
+        """
         return dumping.dump(self, options)
 
     def model_dump_json(
         self, *, indent: int | None = None, **options: Unpack[dumping.DumpOptions]
     ) -> str:
+        """`model_dump` as JSON text, with values spelled as they are over HTTP."""
         return dumping.as_json(self.model_dump(**options), indent)
 
     @classmethod
     def get_pydantic(
         cls, include: Names = None, exclude: Names = None
     ) -> "type[pydantic.BaseModel]":
-        """A pydantic model with these fields and their validators, and one for each relation."""
+        """A pydantic model with these fields and their validators, and one for each relation.
+
+        Each is named like `Trail_KQZ`, and they form no loop. Setters and field validators of
+        columns carry over, and model validators do not. `model_validate`, `model_json_schema` and
+        pydantic's other methods and dump options are on the class that this returns.
+        """
         from gateway.model.pydantic_models import pydantic_model
 
         return pydantic_model(cls, IncludeExclude.of(include, exclude))
@@ -115,19 +162,37 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
     def load_all(
         self, follow: bool = False, exclude: Names = None, order_by: Iterable[str] | str = ()
     ) -> Self:
-        """Read the row and its relations again in one query; with `follow`, theirs too."""
+        """Read the row and its relations again in one query; with `follow`, theirs too.
+
+        `follow` goes on until a class comes round again. Every relation is joined, so the rows
+        multiply across collections: for large ones, use `QuerySet.select_related`.
+
+        What `exclude` names is missing from dumps. Outside a request, its columns and collections
+        read as empty. An excluded `ModelField`, and in a request anything excluded, loads on first
+        use.
+
+        `order_by="-huts__name"` sorts a collection as Python compares values, and not by the
+        database's collation. None is the least value.
+        """
         mapper = description_of(type(self)).mapper
         loading.load(self, loading.tree_for(mapper, follow, IncludeExclude.of(exclude=exclude)))
         sort_collections(self, [order_by] if isinstance(order_by, str) else [*(order_by or ())])
         return self
 
     def save(self) -> Self:
-        """Insert the row. One that exists already is the database's `IntegrityError`."""
+        """Insert the row, its links, and the new models that it refers to.
+
+        A key that exists already is the database's `IntegrityError`. New models that refer to this
+        one by a foreign key need `save_related`.
+        """
         save.save(self, plan_one(self, "insert"))
         return self
 
     def update(self, /, _columns: Iterable[str] | str | None = None, **values: Any) -> Self:
-        """Assign `values`, then write what has changed, or else just `_columns`."""
+        """Assign `values`, then write what has changed, or just `_columns` if that names any.
+
+        A model with no key or no row raises `ModelPersistenceError`.
+        """
         loading.required_key(self, "update")
         names = [_columns] if isinstance(_columns, str) else list(_columns or ()) or None
         construction.require_known(type(self), [*values, *(names or ())])
@@ -136,7 +201,7 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
         return self
 
     def upsert(self, /, **values: Any) -> Self:
-        """Assign `values`, then update the row if it exists and insert it if not."""
+        """Assign `values`, then update the row, or else insert it, under its key if it has one."""
         construction.require_known(type(self), values)
         construction.assign(self, values)
         save.save(self, plan_one(self, "upsert"))
@@ -149,7 +214,11 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
     def save_related(
         self, follow: bool = False, save_all: bool = False, exclude: Names = None
     ) -> int:
-        """Upsert the model and its changed relations, with `follow` theirs too, and count them."""
+        """Upsert the model and the related models that changed, and return how many were written.
+
+        It takes one transaction, with batched statements. `follow` goes on through their relations,
+        `save_all` writes unchanged models too, and `exclude` names relations to leave out.
+        """
         writes = plan_related(self, follow, save_all, IncludeExclude.of(exclude=exclude))
         count = sum(save_all or not is_saved(write.model) for write in writes)
         save.save(self, writes)

@@ -23,7 +23,14 @@ M = TypeVar("M", default=Any)
 
 
 class QuerySet(Generic[M]):
-    """Conditions are SQLAlchemy expressions, or keywords such as `album__year__gte=2020`."""
+    """A query on one model class, as `Model.objects` gives it. `statement` is its `select` so far.
+
+    Conditions are SQLAlchemy expressions, or keywords such as `album__year__gte=2020`. The
+    operators are `exact`, `contains`, `startswith`, `endswith`, `in`, `isnull`, `gt`, `gte`, `lt`
+    and `lte`. The first four follow the database's collation, and ignore case with `i` in front.
+
+    For methods of your own, name a subclass in `Meta.queryset_class` or `__queryset_cls__`.
+    """
 
     def __init__(self, model: type[M]) -> None:
         self.model = model
@@ -35,6 +42,7 @@ class QuerySet(Generic[M]):
         self._excluded: tuple[Names, ...] = ()
 
     def filter(self, /, *conditions: Any, **lookups: Any) -> Self:
+        """The rows that meet every condition. Through a collection, a keyword means "has any"."""
         if not conditions and not lookups:
             return self
         return self._with(self.statement.where(self._all_of(conditions, lookups)))
@@ -46,21 +54,27 @@ class QuerySet(Generic[M]):
         return self.filter(case((self._all_of(conditions, lookups), 1), else_=0) == 0)
 
     def order_by(self, *terms: Any) -> Self:
+        """Sort by expressions, or by names such as `-album__year`, where `-` means descending."""
         statement = self.statement
         for term in _flattened(terms):
             statement = lookups.ordered(statement, self.model, term)
         return self._with(statement)
 
     def limit(self, count: int) -> Self:
+        """At most `count` rows."""
         limited = self._with(self.statement.limit(count))
         limited._limit = count
         return limited
 
     def offset(self, count: int) -> Self:
+        """The rows after the first `count`."""
         return self._with(self.statement.offset(count))
 
     def select_related(self, *relations: Any) -> Self:
-        """Load these relations with the rows. `__` reaches further, as in `album__artist`."""
+        """Load these relations with the rows. `__` reaches further, as in `album__artist`.
+
+        A to-one relation is joined, and each collection takes one more statement.
+        """
         paths = (getattr(relation, "key", relation) for relation in _flattened(relations))
         return self._loading(*(lookups.branch_along(self.model, p.split("__")) for p in paths))
 
@@ -75,32 +89,41 @@ class QuerySet(Generic[M]):
         )
 
     def fields(self, columns: Names) -> Self:
-        """Load only these columns and the key, of each model that has some among them."""
+        """Load only these columns and the key, of each model that has some among them.
+
+        The others are missing from dumps. In a request they load on first use, and outside one
+        they read as None.
+        """
         changed = copy.copy(self)
         changed._included += (columns,)
         return changed._loading()
 
     def exclude_fields(self, columns: Names) -> Self:
-        """Leave these columns and relations unloaded."""
+        """Leave these columns and relations unloaded. Such a column reads as after `fields`."""
         changed = copy.copy(self)
         changed._excluded += (columns,)
         return changed._loading()
 
     def all(self, /, *conditions: Any, **lookups: Any) -> list[M]:
-        """In the order asked for, and then that of the primary key."""
+        """The models that match, in the order asked for and then that of the primary key."""
         return self.filter(*conditions, **lookups)._rows(self._limit)
 
     def first(self, /, *conditions: Any, **lookups: Any) -> M | None:
+        """The first model that `all` would give, or None."""
         return next(iter(self.filter(*conditions, **lookups)._rows(1)), None)
 
     def get(self, /, *conditions: Any, **lookups: Any) -> M:
-        """The one row that matches, or with no condition at all, the last one."""
+        """The one row that matches, or with no condition at all, the last one.
+
+        Raises SQLAlchemy's `NoResultFound` or `MultipleResultsFound`.
+        """
         found = self.get_or_none(*conditions, **lookups)
         if found is None:
             raise NoResultFound(f"No {self.model.__name__} matches")
         return found
 
     def get_or_none(self, /, *conditions: Any, **lookups: Any) -> M | None:
+        """As `get`, but None if nothing matches. Several matches still raise."""
         matching = self.filter(*conditions, **lookups)
         if matching.statement.whereclause is None:
             return next(iter(matching._rows(1, last=True)), None)
@@ -110,14 +133,17 @@ class QuerySet(Generic[M]):
         return next(iter(rows), None)
 
     def count(self) -> int:
+        """How many rows match."""
         with session_for(self.model) as session:
             counting = select(func.count()).select_from(self.statement.subquery())
             return session.scalars(counting, bind_arguments={"mapper": self.model}).one()
 
     def exists(self) -> bool:
+        """Whether any row matches."""
         return self.first() is not None
 
     def create(self, /, **values: Any) -> M:
+        """Construct a model, save it, and return it."""
         model = self.model(**values)
         save.save(model, plan_one(model, "insert"))
         return model
@@ -135,7 +161,10 @@ class QuerySet(Generic[M]):
             save.save(models[0], [write for m in models for write in plan_one(m, "update", names)])
 
     def update(self, /, each: bool = False, **values: Any) -> int:
-        """Assign `values` to every row that matches, as `update()` on each model would."""
+        """Assign `values` to every row that matches, as `update()` on each model would.
+
+        Returns how many there were. With no condition, it needs `each=True`.
+        """
         construction.require_known(self.model, values)
         models = self._to_write("update", each)
         for model in models:
@@ -145,6 +174,7 @@ class QuerySet(Generic[M]):
         return len(models)
 
     def delete(self, /, *conditions: Any, each: bool = False, **lookups: Any) -> int:
+        """Delete the rows that match, and count them. With no condition, it needs `each=True`."""
         models = self.filter(*conditions, **lookups)._to_write("delete", each)
         if models:
             save.delete(self.model, models)

@@ -15,7 +15,10 @@ calling_session: ContextVar[Session | None] = ContextVar("calling_session", defa
 
 
 class BaseDAO(Generic[M]):
-    """Override the methods that the server supports. They may set frozen fields."""
+    """Talks to a server for one model class, given as `BaseDAO[Model]` or `BaseDAO(Model)`.
+
+    Override the methods that the server supports. They may set frozen fields.
+    """
 
     model_type: type[M]
     _registered_in: Session | None = None
@@ -40,7 +43,14 @@ class BaseDAO(Generic[M]):
         return session
 
     async def get(self, *args: Any, **keys: Any) -> M | None:
-        """Build the model whose key is given by field name, or return None if there is none."""
+        """Build the model whose key is given by field name, or return None if there is none.
+
+        Models nested in it join the session. A key that is there already keeps its instance and
+        its edits.
+
+        If models refer to each other, call `self.session.register_model(model)` before loading its
+        relations. Otherwise the load that would wait for itself raises `RuntimeError`.
+        """
         raise NotImplementedError
 
     async def add(self, obj: M) -> Any:
@@ -48,7 +58,11 @@ class BaseDAO(Generic[M]):
         raise NotImplementedError
 
     async def update(self, obj: M) -> Any:
-        """Send the modified fields."""
+        """Send the modified fields.
+
+        `obj.is_field_modified(name)` says whether a field changed, and
+        `obj._persistent_values[name]` is what the server has.
+        """
         raise NotImplementedError
 
     async def remove(self, obj: M) -> Any:

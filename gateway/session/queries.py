@@ -47,7 +47,7 @@ def query(
     """Make calls to an async function or DAO method give queries instead of running it.
 
     The function returns or yields models. A parameter named `session` gets the session that runs
-    the query, and is left out by the caller.
+    the query, and is left out by the caller. Calls with the same arguments give equal queries.
     """
     if not (inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)):
         raise TypeError(f"@query needs an async function, which {function!r} is not")

@@ -27,7 +27,10 @@ class Job:
 
 
 class DAOTask(Job):
-    """One call to a DAO. Awaiting it gives what the DAO returned, or raises what it raised."""
+    """One call to a DAO. Awaiting it gives what the DAO returned, or raises what it raised.
+
+    It has the `model`, the `action` ("add", "update" or "remove") and the asyncio `task`.
+    """
 
     def __init__(self, model: Any, action: DAOMethod) -> None:
         super().__init__()

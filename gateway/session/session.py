@@ -34,14 +34,30 @@ _unfinished: ContextVar[list[Record] | None] = ContextVar("unfinished", default=
 
 
 class PersistencyStrategy(enum.Enum):
-    """What a commit does after a DAO call has failed. What depends on that call never runs."""
+    """What a commit does after a DAO call has failed. What depends on that call never runs.
+
+    `INTERRUPT_ON_ERROR` starts no further call, and waits for those that are running.
+    `CONTINUE_ON_ERROR` goes on with the rest.
+    """
 
     INTERRUPT_ON_ERROR = enum.auto()
     CONTINUE_ON_ERROR = enum.auto()
 
 
 class Session:
-    """Holds one instance per key, and commits changes with at most `concurrency` calls at once."""
+    """Holds one instance per key, and commits changes with at most `concurrency` calls at once.
+
+    It works on any mapped class, from one event loop at a time. Classes that share a table's rows
+    share its keys. A model without a primary key can be added, changed and removed, but not fetched
+    with `get`.
+
+    `async with` adds each model that is constructed in the block, if it is a `BaseModel` or has a
+    DAO, and commits at its end. An exception in the block, or a failed commit, rolls back what was
+    not sent and is raised again.
+
+    A change to a relation modifies the side that declares the field or holds the foreign key. For a
+    link table between plain classes, that is the side whose column comes first in it.
+    """
 
     def __init__(
         self,
@@ -73,13 +89,17 @@ class Session:
         self._daos[dao.model_type] = dao
 
     def get_dao(self, model_type: type[M]) -> BaseDAO[M] | None:
-        """The DAO that serves a model class."""
+        """The DAO that serves a model class, or None."""
         return self._find_dao(model_type)
 
     def register_model(self, model: M, force: bool = False) -> M:
         """Take in a model that the server already has. Returns the session's instance for it.
 
         With `force`, it takes the place of another instance that has its key.
+
+        The models that it leads to come with it. One that came only because it refers to this one
+        counts as stored, unless you `add` it before a `get`, a query or `register_model` has
+        returned it.
         """
         known = self._registry.with_same_key(model) if force else None
         if known is not None and known.model is not model:
@@ -96,12 +116,18 @@ class Session:
         return cast(M, own)
 
     def unregister_model(self, model: object) -> None:
-        """Discard a model and its changes. The server is told nothing."""
+        """Discard a model and its changes. The server is told nothing.
+
+        A commit refuses a model that still refers to it.
+        """
         self._check_idle("relieved of a model")
         self._registry.discard(self._record_of(model))
 
     async def get(self, model_type: type[M], /, *key: Any, **named_key: Any) -> M | None:
-        """The model with this key, from the cache or else its DAO; None if the DAO finds none."""
+        """The model with this key, from the cache or else its DAO; None if the DAO finds none.
+
+        Tasks that ask at once share one call. Neither a miss nor a failure is cached.
+        """
         values = _key_values(model_type, key, named_key)
         identity: tuple[Any, ...] = (model_type, *values.values())
         cached = self._registry.find(model_type, identity[1:])
@@ -120,7 +146,10 @@ class Session:
         return found[0] if found and isinstance(found[0], model_type) else None
 
     async def query(self, query: Query[M], force: bool = False) -> tuple[M, ...]:
-        """The session's instances of what a query finds. It runs once, unless `force`."""
+        """The session's instances of what a query finds.
+
+        It runs once for each set of arguments, and again with `force`.
+        """
         if not isinstance(query, Query):
             raise TypeError(f"Expected the result of calling a @query function, not {query!r}")
         models = None if force else self._results.get(query.key)
@@ -133,7 +162,11 @@ class Session:
         return tuple(model for model in models if self._registry.own(model))
 
     def add(self, model: object) -> None:
-        """Have a model created at the next commit, or take back its removal."""
+        """Have a model created at the next commit, or take back its removal.
+
+        Raises `ValueError`, as an assignment does, for a relation to a model outside the session,
+        a key that is taken, or a frozen field.
+        """
         layout_of(type(model))
         record = self._registry.own(model)
         if record and record in self._presumed:
@@ -153,7 +186,20 @@ class Session:
             self._registry.discard(record)
 
     async def commit(self, raise_for_status: bool = True) -> list[DAOTask]:
-        """Send all creates, then updates, then deletes. Returns the calls that were made."""
+        """Send all creates, then updates, then deletes. Returns the calls that were made.
+
+        A call starts as soon as those that it depends on have succeeded. A model that refers to a
+        new one, by relation or by foreign key, then has the key that was assigned. Where new models
+        refer to each other, one is created without a nullable relation, which an update then sets.
+        The time taken grows linearly with the number of models, at any depth.
+
+        `RuntimeError` is raised before any call for a cycle with no nullable relation, a missing
+        DAO or method, or a surviving model that refers to a removed one.
+
+        A commit is not atomic. A failed call raises `SessionException` if `raise_for_status`. The
+        models that were not sent keep their state, so another commit tries just those. What another
+        task changes in a model during its call is kept for the next commit.
+        """
         if calling_session.get() is self and self._committing.locked():
             raise RuntimeError("A DAO cannot commit the session that is calling it")
         async with self._committing:
@@ -178,7 +224,7 @@ class Session:
             raise SessionException(failed, succeeded) from failed[0][1]
 
     def rollback(self) -> None:
-        """Undo the changes that were not sent. What the server has accepted stays."""
+        """Undo the changes that were not sent. The cache and what the server accepted stay."""
         self._check_idle("rolled back")
         self._registry.rollback()
 

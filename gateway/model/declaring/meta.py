@@ -21,11 +21,11 @@ class ModelMeta:
     init_ignore_extra = True
     repr = True
     metadata: MetaData
-    database: Any = None
+    database: Any = None  # an engine or a URL. It may be set later, before a method needs it
     queryset_class: Any = None
-    constraints: Sequence[Any] = ()
+    constraints: Sequence[Any] = ()  # SQLAlchemy constraints and indexes, by column name
     # Not inherited:
-    alias: str | None = None
+    alias: str | None = None  # by default the class's name. Classes of two names cannot share one
     abstract = False
     tablename: str | None = None
     exclude_parent_fields: Sequence[str] = ()

@@ -192,7 +192,8 @@ def _scope(cls: type) -> tuple[str, str]:
 class _Backrefs:
     """Gives each child its own name for the `backref` of a `relationship()` that they inherit.
 
-    A name that no two children share stays, as SQLAlchemy would have it.
+    A name that no two children share stays, as SQLAlchemy would have it. A `secondary` is not
+    cloned for each child, as a field's `through` is.
     """
 
     def __init__(self) -> None:

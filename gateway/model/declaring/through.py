@@ -18,7 +18,8 @@ class LinkTable(NamedTuple):
 def through_for(field: Field[Any], target: type) -> type[Any]:
     """The model of a relation's link table.
 
-    The field's own, or a clone of that for each class that inherits it, or else a new one.
+    The field's own, or a clone of that for each class that inherits it, or else a new one. A clone
+    of `Booking` is `Booking<Child>` on `bookings_<table>`, and `Booking` itself then gets no table.
     """
     owner, given = field.owner, field.through
     table_name = owner.__table__.name

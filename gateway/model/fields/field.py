@@ -45,7 +45,33 @@ class Options(TypedDict, total=False):
 
 
 class Field(Generic[T]):
-    """An attribute that holds a `type_`: a column, or a relationship if that is a model."""
+    """An attribute that holds a `type_`: a column, or a relationship if that is a model.
+
+    A `dict` or a `list` is kept as JSON, and a class that SQL has no type for is pickled. A field
+    whose name starts with `_` is neither served nor dumped, but a property of the same name without
+    the underscore is. If that property has a setter, it also stands for the field in the
+    constructor and in queries. Every field takes these options:
+
+    - `default`, `default_factory`: a value, or a callable that gives one; `default` takes either.
+      Without a default, the constructor raises `ValueError` unless the field gets a value.
+    - `allow_none`: accept None, which is then the default unless there is another.
+    - `type_check`: on by default. A value of another class is a `TypeError`, and is not converted.
+    - `pk`: part of the primary key, in the order of declaration, parents first.
+    - `frozen`: a `FrozenType`. A `Session` enforces it with `ValueError`, and HTTP with 422.
+    - `setter`: a function of the model and the value, as the method `setter` describes.
+    - `init`, `repr`: False has the constructor ignore the field, or `repr()` omit it.
+    - `name`, `sql_type`, `unique`, `index`: the column's name, type, constraint and index.
+
+    A relation also takes these:
+
+    - `depends_on`: whether a `Session` stores the related models first, and `get_children()` lists
+      them. It is on for `ModelField`, `TupleModelField` and `FrozenSetModelField`.
+    - `related_name`: the list on the other class, which is ordered by key. By default it is this
+      class's name in lower case plus `s`, and there is none if that name is taken.
+    - `skip_reverse`: add no such list.
+    - `ondelete`: see `ModelField`.
+    - `through`: see `TupleModelField`.
+    """
 
     # Set on the copy that each model class gets.
     key: str = ""
@@ -90,7 +116,12 @@ class Field(Generic[T]):
             self._default, self.default_factory = _NO_DEFAULT, self._default  # as in SQLAlchemy
 
     def setter(self, function: _Setter) -> _Setter:
-        """Decorates a method that gets each value to be assigned, and returns the one to keep."""
+        """Decorates a method that gets each value to be assigned, and returns the one to keep.
+
+        It runs after the type check, on defaults too, and not for rows that are loaded. The
+        constructor assigns in the order of declaration, so it can read the fields above its own.
+        Over HTTP, its `ValueError` is a 422.
+        """
         self.assigner = function
         vars(function)["setter_of"] = self
         return function

@@ -22,6 +22,8 @@ No = Literal[False]
 
 
 class IntField(Field[int | N]):
+    """An `int`, in a BIGINT column. `Field` has the options."""
+
     @overload
     def __init__(
         self: IntField[Never],
@@ -43,6 +45,8 @@ class IntField(Field[int | N]):
 
 
 class FloatField(Field[float | N]):
+    """A `float`, in a DOUBLE column. It refuses an `int`. `Field` has the options."""
+
     @overload
     def __init__(
         self: FloatField[Never],
@@ -64,6 +68,8 @@ class FloatField(Field[float | N]):
 
 
 class BoolField(Field[bool | N]):
+    """A `bool`, in a BOOLEAN column. `Field` has the options."""
+
     @overload
     def __init__(
         self: BoolField[Never],
@@ -85,6 +91,8 @@ class BoolField(Field[bool | N]):
 
 
 class UUIDField(Field[UUID | N]):
+    """A `UUID`, in a UUID column. `Field` has the options."""
+
     @overload
     def __init__(
         self: UUIDField[Never],
@@ -106,6 +114,12 @@ class UUIDField(Field[UUID | N]):
 
 
 class StrField(Field[str | N]):
+    """A `str` of at most `max_length` characters, in a VARCHAR column.
+
+    With no length it is TEXT, or VARCHAR(255) if it is a key, unique or indexed. `Field` has the
+    other options.
+    """
+
     @overload
     def __init__(
         self: StrField[Never],
@@ -139,6 +153,8 @@ class StrField(Field[str | N]):
 
 
 class DecimalField(Field[Decimal | N]):
+    """A `Decimal`, in a NUMERIC(precision, scale) column. `Field` has the other options."""
+
     @overload
     def __init__(
         self: DecimalField[Never],
@@ -172,6 +188,8 @@ class DecimalField(Field[Decimal | N]):
 
 
 class DateField(Field[dt.date | N]):
+    """A `date`, in a DATE column. It refuses a `datetime`. `Field` has the options."""
+
     @overload
     def __init__(
         self: DateField[Never],
@@ -198,6 +216,11 @@ class DateField(Field[dt.date | N]):
 
 
 class DateTimeField(Field[dt.datetime | N]):
+    """A `datetime`, in a TIMESTAMP column that has a time zone if `timezone` says so.
+
+    A value with an offset is converted to UTC. `Field` has the other options.
+    """
+
     @overload
     def __init__(
         self: DateTimeField[Never],
@@ -231,6 +254,8 @@ class DateTimeField(Field[dt.datetime | N]):
 
 
 class EnumField(Field[E | N]):
+    """A member of an enum, stored by its name in an ENUM column. `Field` has the options."""
+
     @overload
     def __init__(
         self: EnumField[E, Never],
@@ -248,6 +273,8 @@ class EnumField(Field[E | N]):
 
 
 class TupleField(ContainerField[tuple[T, ...] | N]):
+    """A tuple of `sub_type` values, in a JSON column. `Field` has the options."""
+
     @overload
     def __init__(
         self: TupleField[T, Never],
@@ -269,6 +296,8 @@ class TupleField(ContainerField[tuple[T, ...] | N]):
 
 
 class FrozenSetField(ContainerField[frozenset[T] | N]):
+    """A frozenset of `sub_type` values, in a JSON column. `Field` has the options."""
+
     @overload
     def __init__(
         self: FrozenSetField[T, Never],
