@@ -19,6 +19,7 @@ from gateway import (
     Session,
     StrField,
     TupleModelField,
+    property_field,
 )
 
 
@@ -140,6 +141,26 @@ def test_a_property_can_guard_a_private_field():
     oven._heat = 400
     assert (oven.heat, oven.model_dump()) == (400, {"heat": 400})
     assert str(Oven.heat > 1).startswith("ovens.heat >")
+
+
+def test_a_value_given_through_a_property_replaces_the_private_default():
+    class Guide(BaseModel):
+        _rate = IntField(default=80)
+
+        @property
+        def rate(self):
+            return self._rate
+
+        @rate.setter
+        def rate(self, euros):
+            self._rate = max(euros, 50)
+
+        @property_field
+        def week(self):
+            return 7 * self.rate
+
+    assert Guide().model_dump() == {"rate": 80, "week": 560}
+    assert Guide(rate=10).model_dump() == {"rate": 50, "week": 350}
 
 
 def test_a_composite_key_follows_declaration_through_inheritance():

@@ -5,7 +5,14 @@ import pytest
 import sqlalchemy as sa
 from sqlalchemy.orm import Mapped, Session
 
-from gateway import BaseModel, IntField, ModelPersistenceError, StrField, TupleModelField
+from gateway import (
+    BaseModel,
+    FrozenType,
+    IntField,
+    ModelPersistenceError,
+    StrField,
+    TupleModelField,
+)
 from gateway.model.sessions import request_session
 from tests.model.library import Book, Branch, Topic, Town
 from tests.support import databases
@@ -36,6 +43,11 @@ class Blend(Base):
         return len(self.spices)
 
 
+class Jar(Base):
+    id = IntField(pk=True, frozen=FrozenType.ALWAYS)
+    label = StrField(frozen=FrozenType.ALWAYS)
+
+
 @pytest.fixture(params=["script", "request"])
 def kitchen(request, module_database_url):
     engine = Base.Meta.database = sa.create_engine(module_database_url)
@@ -64,6 +76,16 @@ def test_a_member_brings_the_values_of_its_link_row(kitchen, method):
     mild.update(spices=[chili | {"pinch": {"grams": 2}}])
     assert [pinch.grams for pinch in Pinch.objects.order_by("blend_id", "spice_id")] == [9, None, 2]
     assert mild.model_dump()["spices"][0]["pinch"]["grams"] == 2
+
+
+def test_a_link_row_is_not_counted_as_saved_and_is_read_after_a_prefetch(kitchen):
+    assert Blend(spices=[{"name": "mace", "pinch": {"grams": 12}}]).save_related() == 2
+    assert grams(Blend.objects.prefetch_related("spices").get()) == [12]
+
+
+def test_methods_write_frozen_fields(kitchen):
+    jar = Jar(label="mace").save().update(label="clove")
+    assert (jar.pk, Jar.objects.get().label) == (1, "clove")
 
 
 @pytest.mark.parametrize(
