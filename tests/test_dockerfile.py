@@ -1,4 +1,8 @@
-"""The image is built step by step, and run with the variables that compose.yaml gives it."""
+"""The image is built step by step, and run with the variables that compose.yaml gives it.
+
+CI has no Docker engine, so the steps are replayed on the machine's own Python and libraries. The
+base images and Compose itself are not tested.
+"""
 
 import re
 import subprocess

@@ -24,11 +24,21 @@ class Policy:
     """The rules of one model, set as its `__policy__`.
 
     `hidden` attributes do not exist for callers, `readonly` ones cannot be changed and
-    `writeonly` ones cannot be read. `rows(request)` is the condition on the rows that a caller
-    may reach, to read and to write. `create_rows`, `update_rows` and `delete_rows` narrow it for
-    one action, and `write_rows` for all three. `on_create` maps columns to a value, or a function
-    of the request, that new rows get. `read`, `create`, `update` and `delete` are each a list of
-    roles, "anyone", "authenticated" or "nobody"; left out, they admit whomever the deployment does.
+    `writeonly` ones cannot be read. `on_create` maps columns to a value, or a function of the
+    request, that new rows get. `read`, `create`, `update` and `delete` are each a list of roles,
+    "anyone", "authenticated" or "nobody"; left out, they admit whomever the deployment does.
+
+    `rows(request)` is the condition on the rows that a caller may reach, to read and to write. It
+    is asked once a request, and follows a relation with `has()` or `any()`. Any other row is a 404
+    by key, sorts as a missing row in a dotted order, and cannot be linked to by a body.
+
+    `create_rows`, `update_rows` and `delete_rows` narrow `rows` for one action, and `write_rows`
+    for all three. They also hold for the row of an `@action`. A delete is refused if it would
+    cascade to a row that fails `delete_rows`, unlink one that fails `update_rows`, or do either
+    to a row outside `rows`. On a mirrored model, a write gets 409 while a pending change would
+    take the row out of its rule.
+
+    A subclass's policy adds to its ancestors', and also holds when its rows are read through one.
     """
 
     def __init__(

@@ -29,8 +29,18 @@ def apply_changes(
 ) -> None:
     """Set what `data` gives, at any depth, or raise an `ApiError` that lists its faults.
 
-    Calls that share an `object_dict` get one instance for one object. `context` is asked if it is
-    a `JsonGuardProvider`, and told by `for_update` whether this instance existed before.
+    `data` is decoded JSON, with or without its `_ref`s replaced, and is not changed. Its keys name
+    the members that the instance holds, and the rows of its session or the request's. Calls that
+    share an `object_dict` get one instance for one object. `context` is asked if it is a
+    `JsonGuardProvider`, and told by `for_update` whether this instance existed before.
+
+    No field is required, since the caller may set more, and `None` lets a column's default in, as
+    always in SQLAlchemy. It neither adds the instance to a session nor commits, and flushes only
+    where the order of statements matters, as for a replaced member or a cycle. In a request the
+    caller's policies hold, and their rules are checked again at the commit.
+
+    A fault in `data` leaves the instance as it was. After a refusal by a validator or the
+    database, roll back.
     """
     scope = _present_scope()
     scope.session = object_session(self) or scope.session

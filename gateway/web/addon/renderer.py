@@ -19,8 +19,8 @@ def pyramid_json_renderer_factory(
 ) -> Callable[[Any], Renderer]:
     """A renderer for `config.add_renderer` that writes instances of `base_type` as a graph.
 
-    With `wsgi_iter` the server gets the text in pieces. Instances are read before the view's
-    transaction ends either way.
+    With `wsgi_iter` the server gets the text in pieces, so an error in one can no longer become an
+    error page. Instances are read before the view's transaction ends either way.
     """
 
     def render(value: Any, system: Mapping[str, Any]) -> str | Iterable[bytes]:
@@ -38,7 +38,7 @@ def pyramid_json_renderer_factory(
 
 
 def pyramid_json_decoder(request: Request) -> Any:
-    """The body as a graph of `JsonObject`s, for `config.add_request_method`."""
+    """The body as a graph of `JsonObject`s, for `add_request_method(…, "json", reify=True)`."""
     try:
         return join_references(parse_body(request))
     except BadReference as error:

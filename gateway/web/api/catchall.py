@@ -32,7 +32,13 @@ _TARGETS = "gateway.catchall"
 
 
 class CatchallTarget:
-    """A class to serve, with conditions on its lists and named sets of hints."""
+    """A class to serve, with conditions on its lists and named sets of hints.
+
+    `filters` is a condition, a list of them, or a function of the request that gives either. They
+    narrow this target's list only: not `@key`, hints, drilldowns or nested writes. `profiles` maps
+    a name to hints, for `/garden:<name>` or `/garden:<name>:<more hints>`. The two may stand in
+    either order.
+    """
 
     def __init__(self, cls: type, filters: Any = None, profiles: Any = None) -> None:
         if isinstance(filters, Mapping) or not isinstance(profiles, Mapping | None):
@@ -48,7 +54,11 @@ class CatchallTarget:
 
 
 class CatchallPredicate:
-    """`catchall={name: target}`: the view matches if the route's `{catchall:.*}` names one."""
+    """`catchall={name: target}`: the view matches if the route's `{catchall:.*}` names one.
+
+    Any other name is left to the host's other views, and then to its page for 404. Without one,
+    the answer is problem+json.
+    """
 
     def __init__(self, value: Mapping[str, Any], config: Configurator) -> None:
         self._targets = {name: _as_target(target) for name, target in value.items()}
@@ -72,7 +82,20 @@ class CatchallPredicate:
 
 
 class CatchallView(CRUDView):
-    """Subclass it, and configure the view with `attr="process"` and a `catchall` predicate."""
+    """Serves the whole URL grammar, all writes and `_batch`, for the classes of its targets.
+
+    Configure the view with `attr="process"` and a `catchall` predicate. A subclass's `filters` and
+    `accept_order` add to the automatic ones, and its `hints` come before the profile's and the
+    URL's.
+
+    Writes to a list pass through `update` and `delete`, but an upsert through `insert`. So a
+    subclass that overrides `update` refuses `_on_conflict`, unless it sets `upserts = True`.
+    `upserts = False` always refuses it.
+
+    An entry of a batch goes to the view that serves its URL, with that view's permission, context
+    and guard, and is a 404 if that is no `CRUDView`. Where the answers come from a stored change,
+    each view is called a second time, and what it writes then is rolled back.
+    """
 
     _identifies_rows = True
     _is_narrowed = False  # by its target's filters

@@ -45,7 +45,22 @@ class CRUDView(ViewHooks):
     """Serves one model.
 
     Subclass it, and name `get`, `list`, `insert`, `update` or `delete` as a view's `attr`, or on
-    the list's route `update_many` or `delete_many`.
+    the list's route `update_many` or `delete_many`. Each returns a finished `Response`. The last
+    two keep to `filters`, `context_filter` and the hooks, but cannot ask `identity_filter`.
+
+    `target_name` is the key that wraps one row, by default the table's name.
+
+    `filters` maps a parameter to a function from its text to a condition, and groups may hold any
+    of these names. `_search` looks in the columns whose automatic `_like` is here, and a JSON
+    column's members come with its automatic `_has`. Filters through relations, or on hinted rows,
+    are refused.
+
+    `accept_order` maps an order key to an expression or a list of them. An aggregate may use the
+    columns that are here, or whose automatic equality is in `filters`.
+
+    `upserts = True` lets `insert` take `_on_conflict`, from callers who also have the permission
+    of the `update` view. Set it only if a policy, `context_filter` or a base query is all that
+    guards the rows.
     """
 
     target_name: str | None = None

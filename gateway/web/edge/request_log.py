@@ -1,4 +1,7 @@
-"""One log line for each request, as text or as JSON, on the logger `gateway.access`."""
+"""One log line for each request, as text or as JSON, on the logger `gateway.access`.
+
+As text it is `client user "METHOD path?query" status bytes time request-id`.
+"""
 
 import contextlib
 import functools

@@ -22,7 +22,7 @@ MEDIA_TYPE = "text/event-stream"
 _HEADERS = (
     ("Content-Type", MEDIA_TYPE),
     ("Cache-Control", "no-store, no-transform"),
-    ("X-Accel-Buffering", "no"),
+    ("X-Accel-Buffering", "no"),  # or nginx would hold events back
 )
 _REPLACED = ("content-type", "content-length", "cache-control", "etag", "link")
 

@@ -29,7 +29,7 @@ _CLOSING_SECONDS = 2
 
 
 class Hub(Collector):
-    """Starts its threads with the first stream."""
+    """Starts its threads with the first stream. The request log and its metrics omit its reads."""
 
     def __init__(self, application: Application, settings: LiveSettings, most: int) -> None:
         self.is_closed = False

@@ -2,6 +2,10 @@
 
 That view depends on the caller only through their roles and their rules. Nothing is known of a
 host's views, nor of a read that a guard, a session or an instance takes part in.
+
+Where the rules come from the ini alone, one request is run for all such callers, and each token is
+still checked every minute and when it expires. With a rule in Python, `pyramid.includes`, a host
+or middleware, each caller's request is run, and only the statements and the JSON are shared.
 """
 
 import datetime as dt

@@ -3,6 +3,8 @@
 Looking for the other's values in an answer would miss what a total, an order or an error gives
 away. So each request is sent again to a world where all that its caller cannot see is different,
 with each hidden name replaced by one that does not exist, and it must get the same answer.
+
+`TEST_ISOLATION_SEED` picks other random requests, and `TEST_ISOLATION_SCALE` makes more of them.
 """
 
 import contextlib

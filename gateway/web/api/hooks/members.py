@@ -24,11 +24,23 @@ _HOOKS = (
 
 
 class ViewHooks:
-    """Each default keeps to the caller's policy, except the three that only give a base query."""
+    """The members that a view may override: on its class, since that is looked at only once.
+
+    Each default keeps to the caller's policy, except the three that only give a base query.
+    Policies and guards apply on top of what a hook selects.
+
+    Some hooks see only the top rows of a request, so a view that overrides one refuses what would
+    bypass it:
+
+    - `get_by_id`, `get_one_from_query`, or a `CatchallView`'s `identity_filter`: bulk updates,
+      bulk deletes and upserts.
+    - `sanitize_input` or `apply_changes`: arrays, bulk updates and upserts.
+    - `get_search_results`: aggregates, bulk updates and bulk deletes.
+    """
 
     target_type: Any = None
-    update_lock: bool = False
-    use_subquery_after_filter: bool = False
+    update_lock: bool = False  # what an update passes to an overridden `get_by_id`
+    use_subquery_after_filter: bool = False  # whether to order the filtered query as a subquery
 
     _identifies_rows = False  # without an `identity_filter` of its subclass's
 
@@ -50,7 +62,13 @@ class ViewHooks:
         return None
 
     def get_base_query(self) -> Query[Any]:
-        """The query that all the view's rows come from."""
+        """The query, on `request.dbsession`, that all the view's rows come from.
+
+        A new row need not be in it, and an update may move a row out. Its loader options act as
+        hints, but `contains_eager` of a collection, `with_expression`, and `.and_()` on a relation
+        to the query's own class are errors. For a related or cast row, it is called on a copy of
+        the view whose `target_type` is that row's class.
+        """
         return self._picker.base()
 
     def get_list_base(self) -> Query[Any]:
@@ -58,7 +76,7 @@ class ViewHooks:
         return self.get_base_query()
 
     def get_identity_base(self) -> Query[Any]:
-        """The query that one row is looked for in, and that every written row must be in."""
+        """The query that one row is looked for in, and that a stored row must be in to change."""
         return self.get_base_query()
 
     def get_by_id(self, update_lock: bool = False) -> Any:
@@ -70,7 +88,7 @@ class ViewHooks:
         return self._picker.only(query)
 
     def runtime_filters(self) -> Any:
-        """The view's own conditions on its lists."""
+        """The view's own conditions on its lists. They do not limit `@key`."""
         return []
 
     def get_query_filters(self, exclude: Collection[str] | None = None) -> list[Any]:
@@ -114,12 +132,15 @@ class ViewHooks:
     def auto_filters(
         self, target: Any = None, prefix: str | None = None
     ) -> dict[str, Callable[[str], Any]]:
-        """The filters on a model's own columns, with `prefix` before each name."""
+        """The filters on a model's own columns and hybrids, with `prefix` before each name."""
         return automatic.filters(self, target or self.target_type, prefix or "")
 
     @ClassOrInstanceMethod
     def auto_order(self, target: Any = None, prefix: str | None = None) -> dict[str, Any]:
-        """The orders by a model's own columns, with `prefix` before each name."""
+        """The orders by a model's own columns and hybrids, with `prefix` before each name.
+
+        Called on a class, it knows what a `Policy` hides, but not what the ini does.
+        """
         return automatic.orders(self, target or self.target_type, prefix or "")
 
 
