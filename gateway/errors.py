@@ -65,7 +65,11 @@ class ConfigError(GatewayError):
 
 
 class ApiError(GatewayError):
-    """A refused request, rendered as problem+json with `extra` as further members."""
+    """A refused request, which is answered as problem+json.
+
+    `code` is a key of `STATUS_BY_CODE`, and `detail` is for people. `errors` point at the faults in
+    a body, `headers` go on the response, and `extra` are further members of the problem.
+    """
 
     def __init__(
         self,

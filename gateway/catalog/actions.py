@@ -36,8 +36,21 @@ def action(*, roles: str | Iterable[str] | None = None) -> Callable[[Method], Me
 def action(method: Any = None, /, *, roles: str | Iterable[str] | None = None) -> Any:
     """Serve a model's method as `POST /model@key/method`, with its arguments in a JSON object.
 
-    The caller must be allowed to update the row, and have one of `roles` if they are given. The
-    method takes `self` and the request first. No policy binds what it does.
+    The caller must be allowed to update the row, by roles and by rules, and have one of `roles` if
+    they are given. The index and OpenAPI list the actions that a caller's roles allow.
+
+    The method takes `self` and the request first. Its other arguments are checked against their
+    annotations, such as `date` or `Annotated[int, Field(gt=0)]`, and a fault is a 422 with a
+    pointer. The body may be left out if no argument is required.
+
+    No policy binds what it does. It runs in the request's transaction with its row locked, must not
+    commit, and is run again after a deadlock. Any exception undoes everything: an `ApiError`
+    answers with its code, and a `ValueError` with 422 and its message.
+
+    If it returns None, the answer is the row, or 204 if that was deleted. Anything else comes as
+    `{"result": ...}`. A stored row, or a list of them, is read back under its policy; a row inside
+    any other value is an error. What it changes in mirrored models, by setting attributes or by
+    `save()`, is pushed as one change after it returns.
     """
     if roles is not None and (callable(roles) or not isinstance(roles, Iterable)):
         raise ConfigError('@action(roles=...) takes a list of roles: write roles=["lead"]')

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Engine, exc
 
-_PATIENCE = 5.0
+_PATIENCE = 5.0  # seconds for which PostgreSQL is asked, before the outcome counts as unknown
 _IN_A_TRANSACTION = 2  # libpq's PQTRANS_INTRANS
 _MARK = "gateway_commit_in_doubt"
 _WATCHED = "gateway_commits_watched"

@@ -10,9 +10,11 @@ _NAME = re.compile(r'"((?:[^"]|"")*)"|([^\s,]+)')
 
 
 class SearchPathSetter:
-    """A listener for an engine's "connect" event.
+    """Sets the search path, as a listener for an engine's "connect" event.
 
-    `search_path` is a list of schema names, or text as PostgreSQL spells such a list.
+    `search_path` is a list of schema names, or PostgreSQL's own spelling, such as "depot, public".
+    Behind a pooler it is set in each transaction. In autocommit it is set for the session, which is
+    safe only in the pooler's session mode.
     """
 
     def __init__(self, search_path: str | Iterable[str] = "public") -> None:

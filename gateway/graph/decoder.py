@@ -34,7 +34,11 @@ class TreeDecoder(simplejson.JSONDecoder):
 
 
 class JSONDecoder(TreeDecoder):
-    """Decodes to a graph: each `{"_ref": n}` becomes the very object that had `"_id": n`."""
+    """Decodes to a graph: each `{"_ref": n}` becomes the very object that had `"_id": n`.
+
+    Objects are `JsonObject`s, dicts whose keys are attributes too, and numbers with a fraction are
+    exact `Decimal`s. The options are simplejson's.
+    """
 
     def raw_decode(self, s: str, *args: Any, **kwargs: Any) -> tuple[Any, int]:
         tree, end = super().raw_decode(s, *args, **kwargs)

@@ -29,7 +29,9 @@ _COLUMN_VALUES = (
 class JSONEncoder(simplejson.JSONEncoder):
     """Encodes instances of `base_type` with `_id` and `_ref`, as far as they are loaded.
 
-    If the context of `request` is a `JsonGuardProvider`, it may edit each instance's fields.
+    Fields that a model's policy hides are left out. If the context of `request` is a
+    `JsonGuardProvider`, its `guardSerialize` may edit the rest. `sort` is short for `sort_keys`,
+    and other options are simplejson's.
     """
 
     def __init__(

@@ -7,7 +7,11 @@ from sqlalchemy.orm import ColumnProperty, MapperProperty
 
 
 class FrozenType(enum.IntFlag):
-    """The stages of a model's life in which a field is read-only."""
+    """The stages of a model's life in which a field is read-only.
+
+    With `CREATE` it cannot be given to a new row, with `UPDATE` it cannot be changed later, and
+    with `ALWAYS` neither. A plain column takes it as `info={"frozen": FrozenType.UPDATE}`.
+    """
 
     NONE = 0
     CREATE = 1

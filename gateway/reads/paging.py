@@ -26,7 +26,7 @@ _Position = Annotated[int, msgspec.Meta(ge=0, le=MAX_POSITION)]
 # What JSON lacks is a pair of its kind and its text. A tuple in this union would crash msgspec.
 _Value = int | float | str | list[str] | None
 _KINDS = ("bytes", "decimal", "float")
-_LONGEST_TEXT = 1000
+_LONGEST_TEXT = 1000  # after a longer value, a page resumes at an offset, to keep `next` short
 _LONGEST_SORTED_BY_MYSQL = 250  # it sorts by the first 1,024 bytes, but compares them all
 # What a driver refuses, and how bytes that are no text have been spelt.
 _INEXACT = re.compile(r"[\x00\ud800-\udfff]|\\x[89a-f][0-9a-f]")

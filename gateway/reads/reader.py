@@ -144,6 +144,7 @@ class Reader:
     def _page_by_page(
         self, target: Target, shape: Shape, window: Window, size: int
     ) -> Iterator[list[Record]]:
+        """Run a statement for each page, which sorts anew unless an index gives the order."""
         left, offset, cursor = window.size, window.offset, window.cursor
         while True:
             page = self.page(target, shape, Window(offset, min(left, size), True, False, cursor))

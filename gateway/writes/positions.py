@@ -20,7 +20,8 @@ def position_name(prop: Prop) -> str | None:
 def number(change: RelationChange) -> None:
     """Give the members of an ordering list their positions.
 
-    Members that the caller cannot see keep their positions, and the others go around them.
+    Members that the caller cannot see keep their positions, and the others go around them. Where
+    the body only adds members, they go to the end.
     """
     name = position_name(change.prop)
     if name is None:

@@ -1,6 +1,8 @@
 """Bounds the bytes of the stored rows that a write loads, before they leave the database.
 
-The statement that loads rows also sums their lengths, and finds none if they have no room.
+The statement that loads rows also sums their lengths, and finds none if they have no room. A row
+that is loaded twice counts twice. A deferred column is neither loaded nor weighed unless a body
+names one, and what user code loads is not weighed.
 """
 
 from collections.abc import Sequence

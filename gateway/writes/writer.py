@@ -180,5 +180,9 @@ def no_autoflush(session: Session | None) -> contextlib.AbstractContextManager[A
 
 
 def _must_wait(removal: Removal, moved: set[Mapper[Any]]) -> bool:
+    """Whether rows must first move out from under those that this deletes.
+
+    Such a member keeps its unique values until then, so a new one cannot take them.
+    """
     prop = removal.change.prop
     return removal.deletes and (prop.direction is MANYTOONE or prop.mapper.base_mapper in moved)

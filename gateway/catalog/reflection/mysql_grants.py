@@ -1,6 +1,7 @@
 """Defines a table of which a user of MariaDB or MySQL is granted only some columns.
 
-SQLAlchemy reflects from SHOW CREATE TABLE, which such a user may not run.
+SQLAlchemy reflects from SHOW CREATE TABLE, which such a user may not run. MariaDB does not show
+them the table's foreign keys either, so there it gets no relations.
 """
 
 import re

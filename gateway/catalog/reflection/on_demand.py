@@ -17,7 +17,7 @@ from gateway.catalog.reflection.mapping import Schema
 from gateway.catalog.reflection.pausing import paused_collector
 
 FEW_TABLES = 50  # are mapped in about a tenth of a second
-_MOST_PARTS = 32
+_MOST_PARTS = 32  # once this many sets of tables have been read, the next one maps them all
 
 
 class CatalogOnDemand(Catalog):

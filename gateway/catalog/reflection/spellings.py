@@ -93,6 +93,7 @@ def _from_number(number: float) -> dt.datetime | None:
         return _EPOCH + dt.timedelta(milliseconds=round((number - _JULIAN_EPOCH) * 86_400_000))
     if 10**7 <= number < 10**8 and isinstance(number, int):
         return _moment(str(number))
+    # Unix seconds, and then milliseconds, from March 1973 to 2286 or as far before 1970.
     if 10**8 <= abs(number) < 10**10:
         return _EPOCH + dt.timedelta(seconds=number)
     if 10**11 <= abs(number) < 10**13:

@@ -2,6 +2,9 @@
 
 SQLite and MySQL give rows as they are asked for, so those are weighed as they come. PostgreSQL's
 driver takes a whole result at once, so there the statement does the weighing.
+
+Rows that load instances are weighed without the columns that the answer leaves out, and on MySQL
+only once all of a statement's rows are in memory.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,6 +1,8 @@
 """Compares and orders what JSON columns hold, alike on every database.
 
 A member counts as text if it is a string, true or false, and as a number if it is one.
+Equality tries both readings of a filter's value. `<` and its like compare a number with numbers
+only, and other text with text only.
 """
 
 import json

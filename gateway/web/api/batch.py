@@ -73,6 +73,7 @@ class _Batch:
 
     @property
     def is_conditional(self) -> bool:
+        """Whether any entry has `If-Match`, which a pending write to any entry's row then fails."""
         return any(entry.headers.get("if-match", "*").strip() != "*" for entry in self.entries)
 
     def write(self) -> Written:

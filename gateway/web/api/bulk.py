@@ -109,6 +109,7 @@ class BulkHandler(Handler):
         return lambda keys: self._check(render)
 
     def _check_row(self, keys: list[Key]) -> None:
+        """Check the preconditions of an upsert of one object, against the row that it found."""
         if keys:
             self._check(self._renderer(Target(self.target.model, single=True, key=keys[0])))
         elif "HTTP_IF_MATCH" in self.reading.request.environ:

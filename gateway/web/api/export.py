@@ -48,7 +48,10 @@ def as_csv(handler: Handler, window: Window) -> Response:
 
 
 def _chunks(handler: Handler, shape: Shape, window: Window) -> Generator[bytes, None, None]:
-    """First a mark, which is empty if the read may keep the client's pace, and then the file."""
+    """First a mark, which is empty if the read may keep the client's pace, and then the file.
+
+    Once the status is sent, a failure of the database can only cut the connection.
+    """
     reading, sheet = handler.reading, spreadsheet.Sheet(shape)
     size = max(min(_ROWS_AT_A_TIME, reading.limits.response_rows // len(list(shape.walk()))), 1)
     runner, reader = reading.open(shape)

@@ -81,6 +81,7 @@ class Reading:
             guard = functools.partial(guard_hints, self.guard)
             shape = resolve_shape(model, hints, caller, depth, count, guard)
         if shaping or (hints and has_slices(hints)):
+            # With a resolver of their own, the collections' terms count apart from the list's.
             return narrowed(shape, hints, shaping, self.resolver({}, "n"))
         return shape
 

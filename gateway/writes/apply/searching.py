@@ -1,6 +1,8 @@
 """Inserts a row and finds it again, where the statement itself cannot tell what it has stored.
 
-The row is the one that meets a condition afterwards, and did not before.
+The row is the one that meets a condition afterwards, and did not before. That takes several
+statements a row. On MySQL, which cannot return a key that a trigger chose, the condition is the
+row's other values, so the write is refused if another transaction adds such a row meanwhile.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +33,7 @@ from gateway.mapping.values import storage_type
 Values = dict[str, Any]  # by the key of the column
 Condition = ColumnElement[bool]
 
-_MOST_COMPARED = 100_000
+_MOST_COMPARED = 100_000  # a condition that this many rows meet is of no use
 # A row that is visible while its transaction is in progress is our own.
 _OURS = text("""
     CASE WHEN age(xmin) BETWEEN -100000000 AND 0

@@ -54,7 +54,10 @@ def spell_numbers_of_guard(row: RowChange, source: Source) -> None:
 
 
 def is_left_to_database(scope: Scope, row: RowChange, name: str) -> bool:
-    """Whether the database may replace this column's value before it judges the row."""
+    """Whether the database may replace this column's value before it judges the row.
+
+    A missing value or a null is then not refused in advance, so faults come one at a time.
+    """
     if scope.session is None or row.model.mirrored:
         return False
     mapper = row.model.mapper

@@ -9,7 +9,10 @@ from gateway.writes.scope import Scope
 
 
 def note_leaving(scope: Scope, change: RelationChange, source: Source) -> None:
-    """Note the keys of the objects under `remove`. Their other fields say nothing."""
+    """Note the keys of the objects under `remove`. Their other fields say nothing.
+
+    One that names no member is no error.
+    """
     model, relation = change.relation.target, change.relation
     change.merges = True
     for at, sent in enumerate(source.removals[relation.name]):

@@ -18,6 +18,7 @@ from gateway.writes.labels import Labels
 
 # Stands where a `_ref` led nowhere, which has been reported.
 BROKEN = JsonObject()
+# `total` is ignored, so that a narrowed collection can be sent back.
 _MERGING = frozenset({"items", "remove", "total"})
 
 
