@@ -63,6 +63,7 @@ def retry(change_id: str) -> None:
     """Send again all that is not done.
 
     That includes a create whose outcome is unknown, so check first that it did not happen.
+    Exits with 1 if the change ends as failed or unknown.
     """
     mirror = _mirror()
     _push(mirror, repairs.retry(mirror, change_id))
@@ -84,7 +85,10 @@ def discard(change_id: str) -> None:
 @click.argument("key", nargs=-1, required=True)
 @click.option("--operation", type=int, help="Which create, where several are unknown.")
 def settle(change_id: str, key: tuple[str, ...], operation: int | None) -> None:
-    """Say that an unknown create did happen, and made the row with this KEY."""
+    """Say that an unknown create did happen, and made the row with this KEY.
+
+    Give each part of a composite key. Exits with 1 if the change ends as failed or unknown.
+    """
     mirror = _mirror()
     _push(mirror, repairs.settle(mirror, change_id, operation, key))
 

@@ -17,7 +17,7 @@ from gateway.cli.scaffold.wanted import parse_wanted
 @click.command("init")
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("paths", metavar="[NAME=]PATH...", nargs=-1)
-@click.option("--upstream", metavar="URL", help="The API's base URL.")
+@click.option("--upstream", metavar="URL", help="The API's base URL. Default: the document's.")
 @click.option("--openapi", "source", metavar="FILE_OR_URL", help="Read this instead of the API.")
 @click.option(
     "-H",
@@ -32,7 +32,7 @@ from gateway.cli.scaffold.wanted import parse_wanted
     type=click.IntRange(1),
     default=1000,
     show_default=True,
-    help="Stop reading a path after this many rows.",
+    help="Stop reading a path after this many rows, or after 50 pages or 20 parents.",
 )
 @click.option(
     "--diff",
@@ -52,7 +52,15 @@ def command(
 
     Each PATH becomes a table, named NAME or after its last segment. With --openapi and no PATH,
     every collection in the document does. Only GET and OPTIONS requests are sent, and no file is
-    overwritten. With --diff, the upstream and the paths default to those of the project.
+    overwritten.
+
+    In '/ships/{id}/cabins', {id} is whatever names a ship in its own path, and {code} would be its
+    field code. With --openapi, a PATH may also give values for the document's placeholders, as
+    /repos/ada/site/issues does for /repos/{owner}/{repo}/issues. The document is JSON or YAML, and
+    its $refs may lead to other files, or for a URL to others on the same origin.
+
+    With --diff, the upstream, its credentials and the paths default to those of the project. Your
+    own edits show as differences too, so take only the lines that you want.
     """
     if source is None and not (upstream and paths) and not diff:
         raise click.UsageError("Give --upstream URL and at least one PATH, or --openapi.")

@@ -57,7 +57,13 @@ class Upstream:
         form: Mapping[str, Any] | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> Reply:
-        """Make one attempt. It raises `UpstreamError` unless the API itself reports success."""
+        """Make one attempt. It raises `UpstreamError` unless the API itself reports success.
+
+        `path` is not escaped: pass keys through `urllib.parse.quote(key, safe="")`. A redirect to
+        another origin is not followed. A GET in `pull` or `get` may be answered with an HTML page,
+        whose `json` then raises. During a write, a page is no success unless `headers` has
+        `Accept: text/html`.
+        """
         reply, error = await self._attempt(method.upper(), path, params, json, form, headers)
         # A DAO may have come for a page. If it wanted data, `reply.json` raises in our place.
         is_scraped = reply.is_foreign and reply.status < 300 and method.upper() == "GET"

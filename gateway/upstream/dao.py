@@ -31,6 +31,8 @@ class RestDAO(BaseDAO[Any]):
     """The DAO that reads and writes rows as their `Resource` describes.
 
     Pass a subclass as a `Resource`'s `dao` to replace some of its methods and keep the others.
+    It may also add `pull` and `find`. Its own `add` and `update` are not given many-to-many lists,
+    which the built-in update sends afterwards.
     """
 
     # It learns what to send from the current `Call`, and leaves the outcome there.

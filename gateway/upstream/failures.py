@@ -74,7 +74,7 @@ def said_in(reply: Reply, redact: Callable[[str], str]) -> str:
 
 
 async def patiently(read: Callable[[], Awaitable[T]]) -> T:
-    """Repeat a read through passing faults: twice, and for longer when only told to slow down."""
+    """Try a read up to three times through passing faults, or eight if told to slow down."""
     attempt = 0
     while True:
         try:

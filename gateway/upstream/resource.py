@@ -26,7 +26,46 @@ class Resource:
 
     By default it is listed with `GET path`, following `Link: rel="next"`; rows are created with
     `POST path`, and read, changed and deleted with `GET`, `PATCH` and `DELETE path/<key>`.
-    docs/upstreams.md and docs/conventions.md describe each option.
+    docs/upstreams.md and docs/conventions.md introduce the options. These are their finer points.
+
+    Paths
+        `upstream` is the name in the settings `gateway.upstream.<name>.*`. `row_path` is by default
+        `path` and a segment for each part of the key, with a trailing slash if `path` has one.
+        Values are percent-encoded, and an empty one, `.` and `..` are refused.
+
+        A `path` that names a foreign key is listed for each parent row, after the parent's pull,
+        and its rows need not repeat that key. Its pull fails while the parent's is incomplete.
+
+    Listings
+        A short page does not end a listing, as servers cap and filter pages. Without `total`, an
+        `X-Total-Count` header is checked. A listing whose only page shows signs of more loses only
+        the rows that prove gone one by one.
+
+        Without `partial_rows`, a field that a listed row lacks becomes the column's constant
+        default, or null. A row that `deleted` marks is removed at once, by any pull.
+
+        A pull is full, and so ignores `changed_since` and ETags, when `full_interval` has passed,
+        the table is empty, the columns or these options have changed, or `--full` is given. A
+        pull that fails does not move the value that `changed_since` sends.
+
+    Writes
+        `create`, `update` and `delete` each take a method, which a path may follow, or None.
+        A path that names no row has the key sent in the body. `create="PUT"` to the row's path
+        sends `If-None-Match: *`. `update="PUT"` sends back the fields that the model lacks.
+
+        A new key is taken from the reply's body, or else from `Location`. Each write carries an
+        `Idempotency-Key`. Listings give no ETags, so the first update or delete of a row after a
+        pull reads it first, unless the upstream has shown that it has no strong ones.
+
+        `media_type` is sent as `Accept` and `Content-Type`. With `encoding="form"`, a list is
+        `tags[0]=a`, and null and an empty list are an empty value. `jsonapi` pages by `links.next`
+        unless another way is given.
+
+    A DAO of your own
+        `dao` is a subclass of `BaseDAO` or `RestDAO`. Its `pull(**params)` yields each row as a
+        dict in the upstream's spelling, or as a model. Its `add(obj)` sets the new key on `obj`.
+        If a write's last request is answered with 202, reads must show the write, unless the DAO's
+        rows cannot be read.
     """
 
     upstream: str

@@ -24,7 +24,7 @@ def fit(table: Table) -> None:
     mirrored.add(table.key)
     for column in table.primary_key:
         kind = column.type
-        # Otherwise MariaDB would take the rows "a" and "A" for one.
+        # Otherwise MariaDB would take the rows "a" and "A" for one. It still does "a" and "a ".
         plain = type(kind) in (types.String, types.Unicode, types.VARCHAR)
         if plain and isinstance(kind, String) and kind.length and not kind.collation:
             column.type = exact_text(kind.length)

@@ -63,7 +63,7 @@ class Transport:
         chunks, size = [], 0
         async for chunk in response.content.iter_any():
             chunks.append(chunk)
-            size += len(chunk)
+            size += len(chunk)  # after decompression
             if size > self._reply_bytes:
                 response.close()
                 reply.unread = f"is larger than reply_bytes ({self._reply_bytes})"

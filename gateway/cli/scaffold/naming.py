@@ -49,7 +49,10 @@ def noun(name: str) -> str:
 
 
 def identifier(name: str) -> str:
-    """The name itself wherever it can stand as an attribute."""
+    """The name itself wherever it can stand as an attribute.
+
+    `class`, `first-name`, `_id` and `2fa` become `class_`, `first_name`, `id` and `field_2fa`.
+    """
     # Python normalizes identifiers, so two spellings would silently become one attribute.
     letters = (c if f"a{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", name))
     text = _shortened("_".join("".join(letters).split()).lstrip("_"))

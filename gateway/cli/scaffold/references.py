@@ -29,7 +29,12 @@ class Match:
 
 
 def match_of(one: Field, table: Table, targets: list[Table], base: str) -> Match | None:
-    """`base` is the path of the upstream's URL."""
+    """The table that a field refers to, if any. `base` is the path of the upstream's URL.
+
+    A field must be named after the table (`billing_user_id`, `parentId`), unless its type or its
+    values prove it: long keys of that table, objects that agree with its rows, or its rows' URLs.
+    A bare name such as `user` must also mostly hold the table's keys.
+    """
     found = (_match(one, table, target, base) for target in targets)
     matches = [match for match in found if match and not _is_own_key(one, table, match)]
     # Several listings may give rows of one type, and the one with their path has them all.

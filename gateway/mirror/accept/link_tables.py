@@ -107,6 +107,7 @@ class Links:
             for row, coming, caller in pending(connection, side, seconds):
                 owner, pair = tuple(map(row.get, side.names)), side.link.key_of(row)
                 say = pair in listed[owner] if owner in listed else named.get(owner, {}).get(pair)
+                # Where a rule hides members, a body overrides only its caller's own pending links.
                 may_decide = caller == self._caller or not side.is_ruled
                 if say is not None and say is not coming and may_decide:
                     found[side.link, pair] = say

@@ -1,7 +1,8 @@
 """Holds a caller to their rule on a row that earlier changes are yet to alter.
 
 The trial checked the row as the mirror has it. Without this, whoever a pending change takes a row
-from could write to it afterwards, and take it back.
+from could write to it afterwards, and take it back. Only the row's own columns get their pending
+values: a rule sees other rows, and SQL text sees all, as the mirror has them.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,10 @@
 """Indexes what unfinished operations are about to do, so that a new write reads only a few.
 
 A claim ties an operation to one of the `subjects`. It is worked out from the journal and the
-mirror, so those of a change that an earlier release stored can be added afterwards.
+mirror, so those of a change that an earlier release stored can be added afterwards, at start-up.
+
+Accepting a write thus costs the same however many changes are pending, except that one which lists
+a many-to-many relation reads all the pending links of that row.
 """
 
 import functools

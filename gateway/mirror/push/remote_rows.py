@@ -65,6 +65,7 @@ class RemoteWrite:
             self._context.hold_back(settings.name)
             return await self._watch(watch)
         if self._key is None and operation.in_doubt and not settings.idempotent:
+            # After a crash, the rest of the dead process's lease was this create's time to arrive.
             self._context.hold_back(settings.name)
             if await self._find_created("The gateway stopped before it had the upstream's answer"):
                 return None
@@ -195,6 +196,7 @@ class RemoteWrite:
 
     async def _doubt(self, error: UpstreamError) -> None:
         # After any other failure than the API's own 500, the create may still be running.
+        # One that takes longer than this grace is not found, and so is made twice.
         grace = 0 if error.status == 500 else self._context.lease / 3
         if await self._find_created(str(error), max(error.retry_after or 0, grace)):
             return

@@ -17,7 +17,23 @@ class Wire:
 
     It is given in a `Resource`'s `fields`. `read` is the value's place in a row, by default the
     attribute's name, and `write` its place in a request, by default the same. False is nowhere.
-    docs/conventions.md describes each option.
+    Callers can only read an attribute that no request carries. A foreign key that is read from an
+    object, as in "owner.id", may also come as a bare key. docs/conventions.md has examples.
+
+    format: "unix" and "unix_ms" count whole seconds or milliseconds since 1970, so smaller
+        fractions are not sent. "text" sends the value as text; a decimal is read from text anyway.
+    url: the template of a URL that stands for the key. A URL is recognised by its end, and is sent
+        whole, under the upstream's `url`.
+    null: the number or text that the upstream writes for null.
+    type: in JSON:API, the type of the row referred to, where no model gives it.
+    via: the method and path that take a list, in a body such as {"tags": [1, 2]}. It is sent after
+        its row's create or update, as an operation of its own.
+    load, dump: convert one value, and never see null. If `load` raises, the row does not fit. If
+        `dump` raises, the write is refused.
+
+    The link table of a many-to-many has one column for the row's key and one for the member. A row
+    that lacks the list keeps its links. A write that only adds or removes some members reads the
+    row first, so that members which the mirror has not seen yet are kept.
     """
 
     read: MemberPath | Literal[False] | None = None
