@@ -29,9 +29,9 @@ _COLUMN_VALUES = (
 class JSONEncoder(simplejson.JSONEncoder):
     """Encodes instances of `base_type` with `_id` and `_ref`, as far as they are loaded.
 
-    Fields that a model's policy hides are left out. If the context of `request` is a
-    `JsonGuardProvider`, its `guardSerialize` may edit the rest. `sort` is short for `sort_keys`,
-    and other options are simplejson's.
+    Fields that a model's policy hides are left out, and so are those that the settings of
+    `request`'s application hide. If its context is a `JsonGuardProvider`, `guardSerialize` may edit
+    the rest. `sort` is short for `sort_keys`, and other options are simplejson's.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class JSONEncoder(simplejson.JSONEncoder):
         state = state_if_mapped(obj)
         if state is None:
             return None
-        model = ANY_MODEL.model(type(obj))
+        model = _catalog_of(self.request).model(type(obj))
         # Taken first, since refreshing an expired column may load eager relations.
         relations = [r for r in model.relations.values() if r.readable and r.name in state.dict]
         fields = JsonObject(
@@ -82,6 +82,12 @@ class JSONEncoder(simplejson.JSONEncoder):
         if isinstance(value, set | frozenset):
             return sorted(value, key=str)
         return dict(value) if isinstance(value, Mapping) and not isinstance(value, dict) else value
+
+
+def _catalog_of(request: Any) -> Catalog:
+    """An application keeps, in its registry, a catalog that also knows what its settings hide."""
+    registry = getattr(request, "registry", None)
+    return registry.get(Catalog, ANY_MODEL) if isinstance(registry, dict) else ANY_MODEL
 
 
 def _is_at_hand(state: InstanceState[Any], column: ColumnInfo) -> bool:

@@ -70,6 +70,7 @@ def state_in(registry: Registry) -> State:
             added = IniPolicies(settings.policies)
         catalog = Catalog(hidden=settings.hidden, read_only=settings.read_only, added=added)
         state = registry.setdefault(_KEY, State(settings, catalog, ini_policies=added))
+        registry[Catalog] = state.open_catalog  # for the encoder, which knows nothing of us
     return state
 
 

@@ -8,8 +8,11 @@ from pyramid.request import Request
 from gateway.graph import JSONEncoder
 from gateway.graph.decoder import BadReference, join_references
 from gateway.web.api.body import UnreadableBody, parse_body
+from gateway.web.state import state_in
 
 Renderer = Callable[[Any, Mapping[str, Any]], str | Iterable[bytes]]
+
+_HIDING_SETTINGS = ("gateway.hidden", "gateway.policy.")
 
 
 def pyramid_json_renderer_factory(
@@ -34,7 +37,13 @@ def pyramid_json_renderer_factory(
             return (piece.encode() for piece in encoder.iterencode(value))
         return encoder.encode(value)
 
-    return lambda info: render
+    def factory(info: Any) -> Renderer:
+        # A host may add only this renderer, and then nothing else has read its settings.
+        if any(key.startswith(_HIDING_SETTINGS) for key in getattr(info, "settings", ())):
+            state_in(info.registry)
+        return render
+
+    return factory
 
 
 def pyramid_json_decoder(request: Request) -> Any:

@@ -1,5 +1,6 @@
 """An ini's policies, and actions, in a host application's own views and on mirrored models."""
 
+import json
 import types
 
 import pytest
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 import webtest
 from pyramid.config import Configurator
 from pyramid.exceptions import ConfigurationExecutionError
+from pyramid.response import Response
 from sqlalchemy.orm import DeclarativeBase
 
 import gateway
@@ -102,3 +104,29 @@ def test_they_hold_behind_a_pending_change(site, upstream):
             app.post_json("/part", {"name": "the upstream prices it"}, headers=owner, status=202)
         finally:
             gate.open()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"gateway.hidden": "desk.height"},
+        {"gateway.policy.desk.hidden": "height"},
+        {"gateway.policy.*.writeonly": "height"},
+    ],
+)
+@pytest.mark.parametrize("way", ["included", "renderer alone", "encoder"])
+def test_a_hosts_json_leaves_out_what_the_ini_hides(settings, way):
+    def show(request):
+        desk = Desk(id=1, floor=2, height=70)
+        if way == "encoder":
+            return Response(gateway.JSONEncoder(request, Base).encode(desk))
+        return desk
+
+    with Configurator(settings={"sqlalchemy.url": "sqlite://", **settings}) as config:
+        if way == "renderer alone":
+            config.add_renderer("json", gateway.pyramid_json_renderer_factory(Base))
+        else:
+            config.include(gateway.includeme_factory(base_class=Base))
+        config.add_view(show, renderer="json")
+    shown = webtest.TestApp(config.make_wsgi_app()).get("/").text
+    assert json.loads(shown) == {"id": 1, "floor": 2, "_id": 1}
