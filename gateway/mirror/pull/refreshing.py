@@ -31,7 +31,7 @@ class Refresher:
     def ask(self, wanted: Iterable[tuple[Remote, Key | None]]) -> None:
         """Fetch each row soon. Without a key, pull the resource."""
         for remote, key in wanted:
-            if key is None or len(self._rows[remote]) >= _MOST_ROWS:
+            if key is None or (remote.is_listed and len(self._rows[remote]) >= _MOST_ROWS):
                 self._ask_for_pull(remote)
             else:
                 self._rows[remote].add(key)

@@ -1,5 +1,6 @@
 """From an upstream's webhook to the mirror, and on to a stream."""
 
+import asyncio
 import base64
 import hmac
 import json
@@ -161,6 +162,45 @@ def test_a_flood_becomes_few_calls_and_the_last_state_arrives(site, upstream, op
         is_over.set()
         servers.wait_until(lambda: names(site)[1] == "edit 199")
     assert paths(upstream) == [path, path]
+
+
+def test_notices_of_many_rows_become_one_pull(site, upstream):
+    site.mirror(webhook="part.id")
+    is_asked, is_over = threading.Event(), threading.Event()
+
+    def answer_late(request):
+        is_asked.set()
+        assert is_over.wait(30)
+        return upstream.apply(request)
+
+    with site.pulled_app() as app:
+        upstream.rows["parts"] |= {n: {"id": n, "name": "new"} for n in range(4, 80)}
+        upstream.requests.clear()
+        upstream.script("GET", "/parts/1", answer_late)
+        for number in range(1, 80):
+            tell(app, {"part": {"id": number}})
+            assert is_asked.wait(30)
+        is_over.set()
+        servers.wait_until(lambda: len(names(site)) == 79)
+    assert "/parts" in paths(upstream) and "/parts/79" not in paths(upstream)
+
+
+def test_no_notice_is_lost_where_rows_cannot_be_listed(site):
+    is_asked, is_over = threading.Event(), threading.Event()
+
+    class OneByOne(gateway.BaseDAO):
+        async def get(self, id):
+            is_asked.set()
+            assert await asyncio.to_thread(is_over.wait, 30)
+            return {"id": id, "name": "fetched"}
+
+    site.mirror("", dao=OneByOne, webhook="part.id", fetch_missing=True)
+    with site.app() as app:
+        for number in range(1, 80):
+            tell(app, {"part": {"id": number}})
+            assert is_asked.wait(30)
+        is_over.set()
+        servers.wait_until(lambda: len(names(site)) == 79)
 
 
 def test_a_refresh_that_fails_is_tried_again(site, upstream):
