@@ -129,6 +129,7 @@ class UpstreamError(GatewayError):
 
     `status` is None where no answer came. `transient` says that a later try may work, and
     `maybe_applied` that the upstream may have carried the request out all the same.
+    `retry_after` is the seconds to wait, and `fields` maps attributes to messages.
     """
 
     def __init__(

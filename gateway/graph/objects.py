@@ -49,17 +49,26 @@ class JsonGuardProvider:
     """The base of a Pyramid context that fences reads and writes. Each guard allows everything."""
 
     def guardSerialize(self, obj: Any, value: JsonObject) -> None:
-        """Edit `value`, the fields that are about to be sent for the instance `obj`."""
+        """Edit `value`, the fields that are about to be sent for the instance `obj`.
+
+        Its relations hold instances. Rows may move to another key; to add rows, hint them in
+        `guardHints`.
+        """
 
     def guardUpdate(self, obj: Any, data: JsonObject, for_update: bool = True) -> bool:
         """Edit `data` before it is applied to `obj`, or return false to apply none of it.
 
-        `for_update` is false for an instance that this write creates.
+        `for_update` is false for an instance that this write creates. Each object is seen once,
+        before its fields are read. A refused stored row stays as it is, a nested new one is not
+        created, and a new row at the top gives 403.
         """
         return True
 
     def guardHints(self, cls: type, hints: dict[Any, Any]) -> None:
-        """Edit the loading hints for `cls`, which are keyed by its attributes."""
+        """Edit the loading hints for `cls`, which are keyed by its attributes.
+
+        It is asked at each level, for the class and for each mapped ancestor.
+        """
 
     def guardDrilldown(self, prop: Any) -> bool:
         """Whether a URL may follow the relation `prop`."""

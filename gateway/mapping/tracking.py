@@ -26,7 +26,12 @@ _DEFAULTS = "gateway.defaults"
 
 
 class ModelState(enum.Enum):
-    """Where a model stands with a session."""
+    """Where a model stands with a session.
+
+    UNBOUND has been in no session, and CLEAN is as the server has it. NEW, DIRTY and DELETED will
+    be created, updated and deleted. DISCARDED has left the session: it was deleted, rolled back
+    before it was created, or reset.
+    """
 
     UNBOUND = enum.auto()
     CLEAN = enum.auto()

@@ -10,7 +10,11 @@ from gateway.upstream.remote import Remote
 
 
 def to_refresh(remotes: Iterable[Remote], body: bytes) -> list[tuple[Remote, Key | None]]:
-    """Each resource to refresh, with the key of the one row to fetch, or with None for a pull."""
+    """Each resource to refresh, with the key of the one row to fetch, or with None for a pull.
+
+    If the body names a row, other resources with `webhook=` are left alone, and those without it
+    are pulled. If it names none, all are pulled.
+    """
     try:
         document = json.loads(body)
     except (ValueError, RecursionError):
