@@ -52,3 +52,29 @@ def column(page, number):
 def enter_token(page, token):
     page.get_by_role("textbox", name="Bearer token").fill(token)
     page.keyboard.press("Enter")
+
+
+def changes(page, status):
+    """The lines above a table for the changes that have this status."""
+    return page.locator("main .changes li").filter(has=page.get_by_text(status, exact=True))
+
+
+def clear_done(page, count):
+    for left in range(count, 0, -1):
+        expect(changes(page, "done")).to_have_count(left)
+        changes(page, "done").get_by_role("button", name="Clear").first.click()
+    expect(changes(page, "done")).to_have_count(0)
+
+
+def intercept_write(page, button):
+    """Presses a button, and gives the route of the write that it makes, which has not gone on."""
+    held = []
+
+    def hold(route):
+        return route.fallback() if held or route.request.method == "GET" else held.append(route)
+
+    page.route("**/*", hold)
+    press(page, button)
+    while not held:
+        page.evaluate("new Promise(requestAnimationFrame)")
+    return held[0]

@@ -1,11 +1,14 @@
+import contextlib
 import json
 import os
 import re
+import sqlite3
 
 import pytest
 from playwright.sync_api import Error, expect
 
 from tests.support import needs
+from tests.support.apps import make_app
 from tests.web.frontend import models, node
 from tests.web.frontend.browsing import column
 
@@ -36,6 +39,14 @@ def test_a_newcomer_enters_a_token_and_browses(page, garden):
     page.get_by_role("link", name="Fields").click()
     expect(page.get_by_role("row", name="vault_code")).to_contain_text("write-only")
     expect(page.get_by_role("row", name="grafts")).to_contain_text("many rows")
+
+
+def test_a_token_shows_as_expired_when_its_time_comes(page, explore):
+    page.clock.install()
+    explore("/")
+    expect(page.get_by_role("button", name="Token")).to_contain_text("set")
+    page.clock.fast_forward("01:00:01")
+    expect(page.get_by_role("button", name="Token")).to_contain_text("expired")
 
 
 def test_filters_order_and_page_are_kept_in_the_link(page, explore):
@@ -107,6 +118,17 @@ def test_the_first_page_gives_lines_that_run(page, explore, tmp_path):
     save, script, _ = page.locator(".recipes code").all_text_contents()
     (tmp_path / "read.mjs").write_text(script, encoding="utf-8")
     assert "Quince" in pasted(f"{save}\n{needs.program('node')} read.mjs", tmp_path)
+
+
+def test_status_says_which_column_the_database_lacks(page, listen, tmp_path):
+    file = tmp_path / "garden.sqlite"
+    models.populate(f"sqlite:///{file}")
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        database.execute("ALTER TABLE plant DROP COLUMN height")
+    with make_app(f"sqlite:///{file}", models.__name__, migrate="false") as app:
+        page.goto(f"{listen(app.app)}/_explorer#status")
+        expect(page.locator(".page-header")).to_contain_text("degraded")
+        expect(page.locator(".banner")).to_contain_text("or has changed them: plant.height")
 
 
 def test_the_security_policy_would_stop_markup(browser, garden):

@@ -6,7 +6,7 @@ from decimal import Decimal
 import sqlalchemy as sa
 from sqlalchemy.orm import DeclarativeBase, relationship
 
-from gateway import Resource, action
+from gateway import Resource, Wire, action
 
 UPSTREAM = {
     "artists": [{"id": n, "name": name} for n, name in enumerate(["Anvil", "Bell", "Comet"], 1)],
@@ -15,6 +15,8 @@ UPSTREAM = {
         {"id": 2, "artist_id": 1, "title": "Harder Blows"},
         {"id": 3, "artist_id": 2, "title": "Chimes"},
     ],
+    "tours": [{"id": 1, "name": "Spring", "artists": [1]}],
+    "vans": [{"id": 1, "name": "Blue", "tour_id": 1}, {"id": 2, "name": "Red", "tour_id": None}],
 }
 TRACKS = [
     {"album_id": album, "title": title, "genre": genre, "price": price, "released": released}
@@ -50,6 +52,41 @@ class Album(Base):
     tracks = relationship("Track", backref="album", cascade="all")
 
 
+class Tour(Base):
+    """Upstream, a tour lists its artists, and a van names its tour."""
+
+    __tablename__ = "tour"
+    __upstream__ = Resource("label", "/tours", fields={"artists": Wire()})
+    id = sa.Column(sa.Integer, primary_key=True)
+    name = sa.Column(sa.Text, nullable=False)
+    artists = relationship(Artist, secondary="tour_artist")
+    vans = relationship("Van", backref="tour")
+
+
+class Van(Base):
+    __tablename__ = "van"
+    __upstream__ = Resource("label", "/vans")
+    id = sa.Column(sa.Integer, primary_key=True)
+    name = sa.Column(sa.Text, nullable=False)
+    tour_id = sa.Column(sa.ForeignKey("tour.id"))
+
+
+class Studio(Base):
+    __tablename__ = "studio"
+    city = sa.Column(sa.Text, primary_key=True)
+    room = sa.Column(sa.Integer, primary_key=True, autoincrement=False)
+    name = sa.Column(sa.Text)
+
+
+class Booking(Base):
+    __tablename__ = "booking"
+    __table_args__ = (sa.ForeignKeyConstraint(["town", "door"], [Studio.city, Studio.room]),)
+    id = sa.Column(sa.Integer, primary_key=True)
+    door = sa.Column(sa.Integer)
+    town = sa.Column(sa.Text)
+    studio = relationship(Studio, backref="bookings")
+
+
 class Track(Base):
     __tablename__ = "track"
     id = sa.Column(sa.Integer, primary_key=True)
@@ -82,4 +119,10 @@ sa.Table(
     Base.metadata,
     sa.Column("playlist_id", sa.ForeignKey("playlist.id"), primary_key=True),
     sa.Column("track_id", sa.ForeignKey("track.id"), primary_key=True),
+)
+sa.Table(
+    "tour_artist",
+    Base.metadata,
+    sa.Column("tour_id", sa.ForeignKey("tour.id"), primary_key=True),
+    sa.Column("artist_id", sa.ForeignKey("artist.id"), primary_key=True),
 )

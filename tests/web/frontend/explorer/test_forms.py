@@ -8,9 +8,7 @@ from playwright.sync_api import expect
 
 from tests.support.apps import token
 from tests.web.frontend import models
-from tests.web.frontend.browsing import column, enter_token, field, press
-
-WRITES = re.compile(r"/playlist(@\d+)?$")
+from tests.web.frontend.browsing import column, enter_token, field, intercept_write, press
 
 
 @pytest.fixture
@@ -19,20 +17,6 @@ def playlist(api, explore, request):
     key = api("POST", "/playlist", {"name": request.node.name})["playlist"]["id"]
     explore(f"/playlist?row=playlist@{key}")
     return f"/playlist@{key}"
-
-
-def intercept_write(page, button):
-    """Presses a button, and gives the route of the write that it makes, which has not gone on."""
-    held = []
-
-    def hold(route):
-        return route.fallback() if held or route.request.method == "GET" else held.append(route)
-
-    page.route(WRITES, hold)
-    press(page, button)
-    while not held:
-        page.evaluate("new Promise(requestAnimationFrame)")
-    return held[0]
 
 
 def test_a_foreign_key_is_picked_by_name_and_a_parents_is_not_asked_for(page, explore, api):
@@ -51,6 +35,31 @@ def test_a_foreign_key_is_picked_by_name_and_a_parents_is_not_asked_for(page, ex
     press(page, "Save")
     expect(page.locator(".drawer")).to_be_hidden()
     assert api("GET", "/album?title=Peals")["items"][0]["artist_id"] == 3
+
+
+def test_a_foreign_key_of_two_columns_is_picked_by_name_or_by_key(page, explore, api):
+    studios = [("Oslo", 1, "Loft"), ("Oslo", 2, "Cellar"), ("La Paz, Sur", 2, "Attic")]
+    api("POST", "/studio", [{"city": c, "room": r, "name": name} for c, r, name in studios])
+    explore("/booking?new")
+    for words, name, town, door in (
+        ("cell", "Cellar", "Oslo", "2"),
+        ("Oslo,1", "Loft", "Oslo", "1"),
+        ('"La Paz, Sur", 2', "Attic", "La Paz, Sur", "2"),
+    ):
+        page.locator(".reference").click()
+        page.get_by_label("Search studio").fill(words)
+        page.keyboard.press("Enter")
+        expect(page.locator(".reference")).to_have_text(name)
+        expect(field(page, "town")).to_have_value(town)
+        expect(field(page, "door")).to_have_value(door)
+    field(page, "door").fill("1")
+    expect(page.locator(".reference")).to_have_text("No such studio")
+    field(page, "town").fill("Oslo")
+    expect(page.locator(".reference")).to_have_text("Loft")
+    press(page, "Create")
+    expect(page.locator(".toast")).to_have_text("Created booking 1")  # half a key is no name
+    row = api("GET", "/booking@1")["booking"]
+    assert (row["town"], row["door"]) == ("Oslo", 1)
 
 
 def test_a_delete_names_the_row_and_what_goes_with_it(page, explore, api):
@@ -124,6 +133,19 @@ def test_typing_during_a_save_is_kept_and_discard_tells_the_truth(page, explore,
     assert [row["name"] for row in api("GET", "/playlist?name_like=night")["items"]] == [
         "Night buses"
     ]
+
+
+def test_discard_during_a_save_loses_only_what_was_typed_since(page, api, playlist):
+    field(page, "note").fill("Sent")
+    write = intercept_write(page, "Save")
+    field(page, "note").fill("Sent, and more")
+    expect(page.locator(".drawer footer")).to_contain_text("1 field changed since")
+    page.keyboard.press("Escape")
+    press(page, "Discard")
+    expect(page.locator(".drawer")).to_be_hidden()
+    write.continue_()
+    expect(page.locator(".toast")).to_have_text(f"Saved {playlist[1:].replace('@', ' ')}")
+    assert api("GET", playlist)["playlist"]["note"] == "Sent"
 
 
 @pytest.mark.parametrize("edited", [False, True])

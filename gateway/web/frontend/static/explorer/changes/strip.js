@@ -5,6 +5,7 @@ import { rowHref } from "../place.js";
 import { h } from "../ui/dom.js";
 import { labelOf } from "../ui/format.js";
 import { toast } from "../ui/toasts.js";
+import { moveOf } from "./members.js";
 import { repairButtons, stepOf } from "./repairs.js";
 
 const SHOWN = 3;
@@ -75,7 +76,17 @@ export function announceEnd(schema, change) {
   toast([verdict, summary, ". ", review], { symbol: "alert" });
 }
 
-function summaryOf(schema, { operations }) {
+/** Such as "link track 2 “Tongs” to playlist 1", if that is what this tab meant by the change. */
+export function describeMove(change) {
+  const move = moveOf(change);
+  if (!move) return undefined;
+  const member = move.label ? `${move.member} “${move.label}”` : move.member;
+  return move.isLink ? `link ${member} to ${move.owner}` : `unlink ${member} from ${move.owner}`;
+}
+
+function summaryOf(schema, change) {
+  const { operations } = change;
+  if (moveOf(change)) return describeMove(change);
   const first =
     operations.find(({ status }) => status === "failed" || status === "unknown") ??
     operations.find(({ pointer }) => pointer !== null) ??

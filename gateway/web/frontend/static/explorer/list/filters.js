@@ -3,6 +3,7 @@
 import { resourceNamed } from "../api.js";
 import { go } from "../place.js";
 import { fill, h, icon, iconButton } from "../ui/dom.js";
+import { listed } from "../ui/format.js";
 
 const OPERATORS = {
   like: "contains",
@@ -16,7 +17,6 @@ const OPERATORS = {
   in: "is one of",
   isnull: "is null",
 };
-const LIST_ITEM = /\s*(?:'((?:[^']|'')*)'\s*|"((?:[^"]|"")*)"\s*|([^,]*))(?:,|$)/g;
 const EXAMPLES = {
   date: "2024-03-04",
   datetime: "2024-03-04 12:30",
@@ -30,16 +30,6 @@ export function filterParameters(where) {
     if (operator === "none") return ["_not", { [`${field}_isnull`]: false }];
     return [`${field}_${operator}`, operator === "in" ? listed(value) : value];
   });
-}
-
-/** The values of "Rock, Jazz". One that holds a comma, or a space at its edge, is put in quotes. */
-function listed(text) {
-  const values = Array.from(
-    text.matchAll(LIST_ITEM),
-    ([, single, double, bare]) =>
-      single?.replaceAll("''", "'") ?? double?.replaceAll('""', '"') ?? (bare.trim() || undefined),
-  );
-  return values.filter((value) => value !== undefined);
 }
 
 export function removableChip(content, label, onclick) {

@@ -8,7 +8,7 @@ import { go, hrefWith, PAGE_SIZES, relationHref } from "../place.js";
 import { arrowKeys, h, icon, iconButton } from "../ui/dom.js";
 import { counted, glance, isNumeric, labelOf, textOf } from "../ui/format.js";
 import { hintBuilder, includeTree, toOnePaths } from "./hints.js";
-import { mayUnlink, unlinkButton } from "./links.js";
+import { mayUnlink, unlinkControl } from "./links.js";
 
 export function rowsView(schema, found, place) {
   const { resource } = found;
@@ -87,7 +87,7 @@ function rowsTable(schema, found, place, rows) {
           "td.related",
           others.map((r) => relationLink(row, r, r.name)),
         ),
-      unlinks && h("td.pinned", unlinkButton(found, row)),
+      unlinks && h("td.pinned", unlinkControl(found, row)),
     );
   };
 

@@ -3,10 +3,10 @@
 import { api, readiness } from "../api.js";
 import { repairButtons } from "../changes/repairs.js";
 import { knownChanges, refreshChanges } from "../changes/store.js";
-import { causeOf, describe, statusTag } from "../changes/strip.js";
+import { causeOf, describe, describeMove, statusTag } from "../changes/strip.js";
 import { changes as changeNews, reloads } from "../events.js";
 import { hrefOf } from "../place.js";
-import { fill, h, iconButton, keepingFocus } from "../ui/dom.js";
+import { fill, h, icon, iconButton, keepingFocus } from "../ui/dom.js";
 import { failure, notice } from "../ui/feedback.js";
 import { ago } from "../ui/format.js";
 import { listing } from "./fields.js";
@@ -38,7 +38,7 @@ export async function statusPage(schema, place, signal) {
     const { tag, content } = await Promise.all([readiness({ signal }), ...lists]).then(
       ([ready, ...changes]) => ({
         tag: h(`span.tag.${ready.status === "ready" ? "good" : "warn"}`, ready.status),
-        content: report(schema, ready, changes),
+        content: [schemaWarning(ready), report(schema, ready, changes)],
       }),
       (error) => ({ content: failure(error) }),
     );
@@ -57,6 +57,14 @@ export async function statusPage(schema, place, signal) {
   changeNews.listen(refresh, signal);
   const again = h("div.actions", iconButton("refresh", "Refresh", { onclick: reloads.tell }));
   return [h("header.page-header", h("h1", "Status"), verdict, again), body];
+}
+
+/** Only an operator is told the columns. With no mirror, nothing else degrades a gateway. */
+function schemaWarning({ status, columns, resources }) {
+  if (status === "ready" || (resources && !columns)) return undefined;
+  const names = columns ? `: ${columns.join(", ")}` : "";
+  const text = `The database lacks columns that the API serves, or has changed them${names}.`;
+  return h("div.banner", { "data-tone": "warn" }, icon("alert"), h("p", text));
 }
 
 function report(schema, ready, lists) {
@@ -124,7 +132,11 @@ function changeRow(schema, change) {
       { datetime: created, title: created },
       ago((Date.now() - Date.parse(created)) / 1000),
     ),
-    h("div.lines", lines, more > 0 && h("div.muted", `and ${more} more`), h("code.muted", id)),
+    h(
+      "div.lines",
+      h("div", describeMove(change) ?? [lines, more > 0 && h("div.muted", `and ${more} more`)]),
+      h("code.muted", id),
+    ),
     h("div.wraps", causeOf(change)),
     repairButtons(schema, change),
   ];

@@ -4,6 +4,7 @@ import { stringify } from "../../_client.js";
 import { h } from "./dom.js";
 
 const CELL_LENGTH = 200;
+const LIST_ITEM = /\s*(?:'((?:[^']|'')*)'\s*|"((?:[^"]|"")*)"\s*|([^,]*))(?:,|$)/g;
 const NAMING = [/^(name|title)$/i, /name|title|label|subject|email/i];
 const PERSON = [/^(first|given)_?name$/i, /^(last|family|sur)_?name$/i];
 const UNITS = { day: 86400, hour: 3600, minute: 60, second: 1 };
@@ -31,13 +32,24 @@ export function glance(field, value) {
   return ["json", "array", "bytes", "uuid"].includes(field.type) ? h("code", short) : short;
 }
 
+/** The values of "Rock, Jazz". One that holds a comma, or a space at its edge, is put in quotes. */
+export function listed(text) {
+  const values = Array.from(
+    text.matchAll(LIST_ITEM),
+    ([, single, double, bare]) =>
+      single?.replaceAll("''", "'") ?? double?.replaceAll('""', '"') ?? (bare.trim() || undefined),
+  );
+  return values.filter((value) => value !== undefined);
+}
+
 /** The fields that best say which row is which: a person's two names, or else one. */
-export function namingFields({ fields, key }) {
+export function namingFields({ fields, key, relations }) {
   const texts = fields.filter((f) => f.readable && f.type === "text" && !f.deferred);
   const person = PERSON.map((pattern) => texts.find(({ name }) => pattern.test(name)));
   if (person.every(Boolean)) return person;
   const named = NAMING.map((pattern) => texts.find(({ name }) => pattern.test(name))).find(Boolean);
-  return [named ?? texts.find(({ name }) => !key.includes(name))].filter(Boolean);
+  const keys = [...key, ...relations.flatMap((relation) => relation.fields)];
+  return [named ?? texts.find(({ name }) => !keys.includes(name))].filter(Boolean);
 }
 
 /** The text that best says which row this is, if it has any. */

@@ -1,19 +1,21 @@
 // A dialog that finds a row of a resource by its name or key.
 
-import { api, quotedName, stepTo } from "../api.js";
+import { stepTo } from "../api.js";
+import { writes } from "../events.js";
 import { arrowKeys, fill, h, icon } from "./dom.js";
 import { Banner } from "./feedback.js";
-import { counted, labelOf, namingFields } from "./format.js";
+import { findRows } from "./finding.js";
+import { counted, labelOf } from "./format.js";
 import { cancelButton, openPrompt } from "./prompts.js";
 
-const SHOWN = 20;
 const PAUSE_MS = 150;
+const TONES = { linked: "good", pending: "accent" };
 
 /**
  * `onPick(row)` may throw, and its error is shown.
- * With `taken(rows)`, which gives the keys of those that are chosen already, several can be picked.
+ * With `statesOf(rows)`, which says of each whether it is chosen already, several can be picked.
  */
-export function openPicker({ title, note, resource, onPick, taken }) {
+export function openPicker({ title, note, resource, onPick, statesOf }) {
   const banner = new Banner();
   const list = h("ul.choices", { "aria-label": "Matches" });
   const count = h("span.muted", { role: "status" });
@@ -23,7 +25,10 @@ export function openPicker({ title, note, resource, onPick, taken }) {
     "aria-label": `Search ${resource.name}`,
     oninput: () => (searched = search(PAUSE_MS)),
   });
+  const open = new AbortController();
   let searching = new AbortController();
+  let shown = [];
+  let marking = 0;
 
   async function search(pause) {
     searching.abort();
@@ -31,12 +36,14 @@ export function openPicker({ title, note, resource, onPick, taken }) {
     await new Promise((resume) => setTimeout(resume, pause));
     try {
       signal.throwIfAborted();
-      const { rows, total } = await find(resource, input.value.trim(), signal);
-      const chosen = (rows.length && (await taken?.(rows))) || [];
+      const { rows, total } = await findRows(resource, input.value.trim(), signal);
+      const states = (rows.length && (await statesOf?.(rows))) || [];
       signal.throwIfAborted();
+      shown = rows.map(choice);
+      mark(shown, states);
       fill(
         list,
-        rows.map((row) => h("li", choice(row, chosen))),
+        shown.map(({ button }) => h("li", button)),
       );
       count.textContent = total > rows.length ? `${rows.length} of ${counted(total, "row")}` : "";
       if (!rows.length) fill(list, h("li.absent", "No row matches."));
@@ -48,28 +55,34 @@ export function openPicker({ title, note, resource, onPick, taken }) {
     }
   }
 
-  function choice(row, chosen) {
-    const key = stepTo(resource, row).key.join(", ");
-    const tick = h("span.tag.good", { hidden: !chosen.includes(key) }, "linked");
+  /** In place, so that the list does not move under the pointer. */
+  async function markAgain() {
+    const [choices, turn] = [shown, ++marking];
+    if (!choices.length) return;
+    const states = await statesOf(choices.map(({ row }) => row)).catch(() => undefined);
+    if (states && turn === marking) mark(choices, states);
+  }
+
+  function choice(row) {
+    const tick = h("span");
     const onclick = async () => {
       if (!tick.hidden || button.ariaBusy) return;
       button.ariaBusy = "true";
       try {
-        const state = await onPick(row);
-        if (!taken) return dialog.close();
-        if (state === "pending")
-          Object.assign(tick, { className: "tag accent", textContent: state });
-        tick.hidden = false;
+        await onPick(row);
+        if (!statesOf) return dialog.close();
         banner.clear();
+        await markAgain();
       } catch (error) {
         complain(error);
       } finally {
         button.ariaBusy = null;
       }
     };
+    const key = h("span.muted", stepTo(resource, row).key.join(", "));
     const label = h("span", labelOf(resource, row));
-    const button = h("button", { type: "button", onclick }, h("span.muted", key), label, tick);
-    return button;
+    const button = h("button", { type: "button", onclick }, key, label, tick);
+    return { row, button, tick };
   }
 
   function complain(error) {
@@ -87,42 +100,17 @@ export function openPicker({ title, note, resource, onPick, taken }) {
   const { dialog, closed } = openPrompt(
     title,
     [note && h("p", note), h("label.search", icon("search"), input), banner.element, list],
-    [count, cancelButton(taken ? "Done" : "Cancel")],
+    [count, cancelButton(statesOf ? "Done" : "Cancel")],
     { class: "picker", onsubmit, onkeydown: arrowKeys("input, .choices button") },
   );
   let searched = search(0);
-  return closed.finally(() => searching.abort());
+  if (statesOf) writes.listen(markAgain, open.signal);
+  return closed.finally(() => (open.abort(), searching.abort()));
 }
 
-async function find(resource, words, signal) {
-  const route = api.from(resource.name);
-  const named = findByName(route, namingFields(resource), words, signal);
-  // Text that is no key of this resource is a 404, as is a key that no row has.
-  const isKeyLike = resource.key.length === 1 && /^[\w-]+$/.test(words);
-  const keyed =
-    isKeyLike &&
-    route
-      .at(words)
-      .get({ signal })
-      .catch(() => undefined);
-  const [{ items, total }, exact] = await Promise.all([named, keyed]);
-  const [key] = resource.key;
-  const others = items.filter((row) => !exact || row[key] !== exact[key]);
-  return { rows: exact ? [exact, ...others] : others, total };
-}
-
-/** Other text, such as a country, counts only if no name matches. */
-async function findByName(route, fields, words, signal) {
-  const order = fields.filter(({ sortable }) => sortable).map(({ name }) => quotedName(name));
-  const options = { order, pageSize: SHOWN, signal };
-  const names = fields.filter(({ filters }) => filters.includes("like"));
-  if (words && names.length) {
-    const anyName = (word) => ({ _or: names.map(({ name }) => ({ [`${name}_like`]: word })) });
-    const page = await route.list({
-      ...options,
-      filter: { _and: words.split(/\s+/).map(anyName) },
-    });
-    if (page.total) return page;
-  }
-  return route.list({ ...options, search: words });
+function mark(choices, states) {
+  choices.forEach(({ tick }, at) => {
+    tick.hidden = !states[at];
+    fill(tick, states[at]).className = `tag ${TONES[states[at]] ?? ""}`;
+  });
 }
