@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.apps import token
-from tests.web.frontend.browsing import field, press
+from tests.web.frontend.browsing import field, intercept_write, press
 
 
 @pytest.fixture
@@ -102,6 +102,27 @@ def test_a_row_is_created_under_its_parent_and_deleted(page, explore, api):
     page.locator(".prompt").get_by_role("button", name="Delete").click()
     expect(page.locator(".pager")).to_contain_text("2 rows")
     assert api("GET", "/plant?name=Fig").json()["total"] == 0
+
+
+def test_without_the_gateways_tables_a_lost_create_is_repeated_only_on_request(page, explore, api):
+    assert api("GET", "/_index.json").json()["idempotency"] is False
+    explore("/bed")
+    page.locator(".live").click()
+    page.get_by_role("link", name="New row").click()
+    field(page, "name").fill("Twice")
+    write = intercept_write(page, "Create")
+    assert write.fetch().status == 201
+    write.abort()
+    expect(page.locator(".banner")).to_contain_text("Look before you try again")
+    # There is something to look at, though the table is paused.
+    expect(page.locator("td", has_text="Twice")).to_be_visible()
+    for answer in ("Cancel", "Create again"):
+        press(page, "Create")
+        expect(page.locator(".prompt")).to_contain_text("would then make a second one")
+        assert api("GET", "/bed?name=Twice").json()["total"] == 1
+        press(page, answer)
+    expect(page.locator(".drawer")).to_be_hidden()
+    assert api("GET", "/bed?name=Twice").json()["total"] == 2
 
 
 def test_null_and_empty_text_are_told_apart_under_odd_names(page, explore, writes):

@@ -39,8 +39,8 @@ export class Sender {
         if (error.change) {
           this.#startAfresh(); // an upstream's refusal is the key's answer for good
           follow(error.change);
-          writes.tell();
         }
+        if (error.change || isLost(error)) writes.tell();
         throw error;
       }
     }
