@@ -7,18 +7,23 @@ import { cancelButton, confirmed, openPrompt } from "../ui/prompts.js";
 import { toast } from "../ui/toasts.js";
 import { follow, forget, isOperator, refreshChanges } from "./store.js";
 
+/** The buttons whose request is under way, by their marks, since a poll may draw them anew. */
+const busy = new Set();
+
 export function repairButtons(schema, change) {
   const button = (label, act, title) => {
-    const onclick = () => act(schema, change)?.catch(complain);
-    const attributes = { type: "button", onclick, title, "data-focus": `${label} ${change.id}` };
-    return h("button.button.small", attributes, label);
+    const mark = `${label} ${change.id}`;
+    const onclick = () => busy.has(mark) || whileBusy(mark, () => act(schema, change));
+    const attributes = { type: "button", onclick, title, "data-focus": mark };
+    return h("button.button.small", { ...attributes, "aria-busy": `${busy.has(mark)}` }, label);
   };
+  const wasDiscarded = change.operations.some(({ status }) => status === "discarded");
   const href = change.status === "failed" && correctionHref(schema, change);
   const buttons = {
     done: [button("Clear", () => forget(change))],
     failed: [
       href && h("a.button.small", { href, "data-focus": `Correct ${change.id}` }, "Correct"),
-      button("Retry", retry, "Send it again as it is"),
+      (isOperator() || !wasDiscarded) && button("Retry", retry, "Send it again as it is"),
       button("Dismiss", () => dismiss(change), "Take it off this list"),
     ],
     unknown: isOperator() && [
@@ -29,6 +34,22 @@ export function repairButtons(schema, change) {
     pending: isOperator() && [button("Discard", discard)],
   };
   return h("div.actions", buttons[change.status]);
+}
+
+async function whileBusy(mark, act) {
+  const show = () => {
+    for (const button of document.querySelectorAll(`[data-focus="${CSS.escape(mark)}"]`))
+      button.ariaBusy = `${busy.has(mark)}`;
+  };
+  busy.add(mark);
+  show();
+  try {
+    await act();
+  } catch (error) {
+    complain(error);
+  }
+  busy.delete(mark);
+  show();
 }
 
 /** The operation of a failed change that the editor can send anew. */
@@ -79,8 +100,9 @@ async function resend(schema, change) {
 
 async function discard(schema, change) {
   const text = "What is not done yet is given up. Nothing is undone at the upstream.";
-  if (await confirmed("Discard this change?", text, "Discard"))
-    await follow(await api.changes.discard(change));
+  if (!(await confirmed("Discard this change?", text, "Discard"))) return;
+  await follow(await api.changes.discard(change));
+  toast("Discarded");
 }
 
 async function settle(schema, change) {

@@ -50,7 +50,8 @@ export function groupsView(schema, { resource }, place) {
     const headings = [
       keys.map((key) => columnHeading(key, sort)),
       figures.map((figure) => columnHeading(figure, sort, alignment(figure))),
-      h("th", { colspan: 2, "aria-hidden": "true" }),
+      h("th.share", { "aria-hidden": "true" }),
+      h("th", { "aria-hidden": "true" }),
     ];
     return h(
       "div.scroller",

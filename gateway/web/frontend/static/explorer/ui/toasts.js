@@ -15,12 +15,13 @@ export function toast(content, { symbol = "check", stays = false } = {}) {
     { class: stays && "stays", onclick: ({ target }) => target.closest("a, button") && remove() },
     icon(symbol),
     h("span", content),
-    stays && iconButton("close", "Close this message"),
   );
+  const needsTime = symbol !== "check" || element.querySelector("a, button");
+  // On a small screen it lies over buttons, for too long to wait.
+  if (stays || needsTime) element.append(iconButton("close", "Close this message"));
   for (const earlier of host.querySelectorAll(".toast:not(.stays)")) earlier.remove();
   host.append(element);
   keepInReach();
-  const needsTime = symbol !== "check" || element.querySelector("a, button");
   if (!stays) setTimeout(remove, needsTime ? LONG_MS : BRIEF_MS);
 }
 
