@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from gateway.database.dialects import is_mysql, is_postgresql, is_sqlite
 from gateway.database.faults import Fault, fault_of
+from gateway.database.names import folded
 
 # Both give the schema, whether the table is found without it, the table, the column and its kind.
 _POSTGRESQL = sa.text("""
@@ -47,12 +48,12 @@ class SchemaWatch:
     def changes(self) -> SchemaChanges:
         found, now = SchemaChanges([], [], []), self._kinds()
         for table, column in self._columns:
-            was = self._at_start.get(table, {}).get(column.lower())
-            kind = now.get(table, {}).get(column.lower())
+            was = self._at_start.get(table, {}).get(folded(column))
+            kind = now.get(table, {}).get(folded(column))
             name = f"{table[1]}.{column}"
             if was is not None and kind != was:
                 (found.gone if kind is None else found.retyped).append(name)
-            elif kind is None and table in self._at_start and column.lower() != "rowid":
+            elif kind is None and table in self._at_start and folded(column) != "rowid":
                 found.never_there.append(name)
         return SchemaChanges(*map(sorted, found))
 
@@ -61,7 +62,7 @@ class SchemaWatch:
         with self._engine.connect() as connection:
             for schema, is_default, name, column, kind in self._rows(connection):
                 for table in ((schema, name), (None, name)) if is_default else ((schema, name),):
-                    kinds.setdefault(table, {})[column.lower()] = kind
+                    kinds.setdefault(table, {})[folded(column)] = kind
         return kinds
 
     def _rows(self, connection: sa.Connection) -> Iterator[Any]:

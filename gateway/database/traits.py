@@ -12,6 +12,7 @@ from typing import Any
 from sqlalchemy import Connection, Dialect, Table, text
 
 from gateway.database.dialects import is_mysql, is_postgresql, is_sqlite
+from gateway.database.names import folded
 
 ANY_COLUMN = "*"
 
@@ -32,7 +33,7 @@ class Traits:
 
     def may_set(self, column: str, *, stored: bool) -> bool:
         names = self.set_on_update if stored else self.set_on_insert
-        return ANY_COLUMN in names or column.lower() in names
+        return ANY_COLUMN in names or folded(column) in names
 
 
 ORDINARY = Traits()
@@ -85,7 +86,7 @@ def traits_of(connection: Connection, table: Any) -> Traits:
         known = learn_traits(connection)
     if not known or not isinstance(table, Table):
         return ORDINARY
-    name = str.lower(table.name) if is_sqlite(connection.dialect) else table.name
+    name = folded(table.name) if is_sqlite(connection.dialect) else table.name
     return known.get((connection.schema_for_object(table), name), ORDINARY)
 
 

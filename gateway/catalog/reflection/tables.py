@@ -17,6 +17,7 @@ from sqlalchemy.engine.interfaces import (
 from gateway.catalog.reflection.backend import Backend, FoundColumn
 from gateway.catalog.reflection.names import free_name
 from gateway.database import Fault, fault_of
+from gateway.database.names import folded
 from gateway.errors import ConfigError, suggestion
 
 log = logging.getLogger("gateway.reflection")
@@ -214,8 +215,8 @@ class _Reader:
         if self.connection.dialect.name != "sqlite":
             return None
         # SQLite ignores case, and keeps a reference as it was typed.
-        folded = {(t.schema, _folded(t.name)): t for t in self.tables.values()}
-        return folded.get((home, _folded(name)))
+        by_name = {(t.schema, folded(t.name)): t for t in self.tables.values()}
+        return by_name.get((home, folded(name)))
 
     def _is_key(self, columns: list[sa.Column[Any]]) -> bool:
         table = columns[0].table
@@ -259,14 +260,9 @@ def _is_plain(name: str) -> bool:
     return name.isascii() and name.isidentifier()
 
 
-def _folded(name: str) -> str:
-    """The `lower` of a quoted name leaves it as it is."""
-    return str.lower(name)
-
-
 def _columns_named(table: sa.Table, names: Sequence[str]) -> list[sa.Column[Any]]:
     """All of these columns or none, in whatever case they were typed."""
-    by_name = {_folded(c.name): c for c in table.columns} | {c.name: c for c in table.columns}
-    columns = [by_name.get(name, by_name.get(_folded(name))) for name in names]
+    by_name = {folded(c.name): c for c in table.columns} | {c.name: c for c in table.columns}
+    columns = [by_name.get(name, by_name.get(folded(name))) for name in names]
     present = [column for column in columns if column is not None]
     return present if len(present) == len(names) else []

@@ -15,6 +15,7 @@ from sqlalchemy import URL, Engine, TableClause
 from sqlalchemy.engine.default import DefaultExecutionContext
 
 from gateway.database.dialects import is_postgresql
+from gateway.database.names import folded
 from gateway.database.notices.postgresql import Notifier
 from gateway.database.sql_text import tables_written
 
@@ -108,7 +109,7 @@ def _written_by(sql: str, context: Any) -> list[str]:
     if context.is_crud:
         with contextlib.suppress(AttributeError):
             if isinstance(table := context.compiled.statement.table, TableClause):
-                return [table.name.lower()]
+                return [folded(table.name)]
     return [name.rpartition(".")[2] for name in tables_written(sql, context.dialect)]
 
 

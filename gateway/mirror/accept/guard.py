@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import URL, Connection, Table, TextualSelect, UpdateBase, event
 from sqlalchemy.orm import Session
 
+from gateway.database.names import folded
 from gateway.database.running.statements import WRITE_LISTENERS
 from gateway.database.sql_text import tables_written
 from gateway.errors import ModelPersistenceError
@@ -24,7 +25,7 @@ def protect(url: URL, tables: Iterable[Table]) -> Callable[[], None]:
     """Guard these tables of one database, until the result is called."""
     if not event.contains(Session, "after_begin", _watch):
         event.listen(Session, "after_begin", _watch)
-    entry = (url, frozenset(table.fullname.lower() for table in tables))
+    entry = (url, frozenset(folded(table.fullname) for table in tables))
     _guarded.append(entry)
     return lambda: _guarded.remove(entry)
 
@@ -73,7 +74,7 @@ WRITE_LISTENERS.update((_check, _check_sql))
 
 
 def _on_write(connection: Connection, name: str, statement: Any, rows: list[Any]) -> None:
-    table = name.lower()
+    table = folded(name)
     if hear := connection.info.get(TRIAL):
         hear(table, statement, rows)
     elif any(url == connection.engine.url and table in tables for url, tables in _guarded):

@@ -14,6 +14,7 @@ from sqlalchemy.orm import (
 )
 from sqlalchemy.orm.attributes import instance_state
 
+from gateway.database.names import folded
 from gateway.errors import ModelPersistenceError
 from gateway.mapping.foreign_keys import ColumnPairs
 from gateway.mirror.accept import guard
@@ -72,7 +73,7 @@ class Trial:
             for name, listener in listeners.items():
                 event.remove(self._session, name, listener)
         for table in self._tables.mirrored:
-            if table.fullname.lower() in self._unexplained():
+            if folded(table.fullname) in self._unexplained():
                 raise guard.refusal(table.fullname)
 
     def annotate(
@@ -168,7 +169,7 @@ class Trial:
             if only_listed and not deleted:
                 continue
             write = self._write_for(state)
-            self._explained.update(table.fullname.lower() for table in write.target.tables)
+            self._explained.update(folded(table.fullname) for table in write.target.tables)
             if deleted and write.action == "create":
                 del self.writes[state]
             elif deleted:

@@ -9,6 +9,7 @@ from pyramid.request import Request
 from pyramid.response import Response
 from sqlalchemy import Dialect
 
+from gateway.database.names import folded
 from gateway.database.running.statements import Statement
 from gateway.reads.shape import Hints
 from gateway.reads.sql.tables import tables_in
@@ -50,7 +51,7 @@ def source_of(reading: Reading, cls: type, hints: Hints) -> Source:
 
 @functools.lru_cache(maxsize=4096)
 def _tables_of(statement: Statement, dialect: Dialect) -> frozenset[str]:
-    return frozenset(table.name.lower() for table in tables_in(statement.select, dialect))
+    return frozenset(folded(table.name) for table in tables_in(statement.select, dialect))
 
 
 def answer_with_event(request: Request, source: Source) -> None:

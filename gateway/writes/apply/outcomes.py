@@ -16,6 +16,7 @@ from sqlalchemy.sql.elements import BinaryExpression, BindParameter
 from gateway.database.dialects import is_mysql
 from gateway.database.internals import as_one_result, execute_plainly, intercepted
 from gateway.database.keys import among
+from gateway.database.names import folded
 from gateway.database.traits import forget_traits, traits_of
 from gateway.errors import ApiError
 from gateway.mapping.internals import is_flushing
@@ -84,7 +85,7 @@ def _may_change_key(connection: Connection, statement: Update) -> bool:
     traits = traits_of(connection, statement.table)
     if not traits.named_on_update or traits.reroutes:
         return False
-    return any(c.name.lower() in traits.named_on_update for c in statement.table.primary_key)
+    return any(folded(c.name) in traits.named_on_update for c in statement.table.primary_key)
 
 
 def _compared(statement: Update | Delete) -> dict[str, Any]:
