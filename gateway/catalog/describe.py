@@ -39,7 +39,8 @@ class Catalog:
 
     With `classes`, relations to any other class do not exist. Without, there are no resources,
     and any mapped class is described when first asked for, as hand-written views need.
-    `added` gives the policies that a class has on top of its own.
+    `added` gives the policies that a class has on top of its own. `is_pushed` is asked about each
+    mirrored class, and makes those read-only whose writes would not reach their upstream.
     """
 
     def __init__(
@@ -50,8 +51,10 @@ class Catalog:
         hidden: Iterable[str] = (),
         read_only: bool = False,
         added: Added | None = None,
+        is_pushed: Callable[[type], bool] = lambda cls: True,
     ) -> None:
         self._added = added
+        self._is_pushed = is_pushed
         self._hidden = frozenset(hidden)
         self._read_only = read_only
         self._models: dict[type, ModelInfo] = {}
@@ -117,6 +120,7 @@ class Catalog:
                 keyless = bool(getattr(mapper.local_table, "info", {}).get("keyless"))
                 resource = getattr(mapper.class_, "__upstream__", None)
                 fixed = keyless or self._read_only or getattr(resource, "read_only", False)
+                fixed = fixed or (resource is not None and not self._is_pushed(mapper.class_))
                 policies = self.policies_of(mapper.class_)
                 models[mapper.class_] = model = ModelInfo(
                     resource_name(mapper),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -21,6 +22,8 @@ from gateway.settings import Settings
 if TYPE_CHECKING:
     from gateway.mirror import Mirror
     from gateway.web.auth.ini_policies import IniPolicies
+
+log = logging.getLogger("gateway.web")
 
 _KEY = "gateway.state"
 _WIRING = threading.Lock()
@@ -68,10 +71,26 @@ def state_in(registry: Registry) -> State:
             from gateway.web.auth.ini_policies import IniPolicies
 
             added = IniPolicies(settings.policies)
-        catalog = Catalog(hidden=settings.hidden, read_only=settings.read_only, added=added)
+        catalog = Catalog(
+            hidden=settings.hidden,
+            read_only=settings.read_only,
+            added=added,
+            is_pushed=lambda cls: _is_pushed(registry[_KEY], cls),
+        )
         state = registry.setdefault(_KEY, State(settings, catalog, ini_policies=added))
         registry[Catalog] = state.open_catalog  # for the encoder, which knows nothing of us
     return state
+
+
+def _is_pushed(state: State, cls: type) -> bool:
+    if state.mirror is not None and state.mirror.tables.get(cls) is not None:
+        return True
+    log.warning(
+        "%s mirrors an upstream, and is read-only in this application, which would not push it: "
+        "name its module in gateway.models, and leave gateway.mount on",
+        cls.__name__,
+    )
+    return False
 
 
 def state_of(request: Request) -> State:

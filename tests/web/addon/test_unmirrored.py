@@ -1,0 +1,61 @@
+"""A host's views do not write a mirrored model where nothing would push it."""
+
+import pytest
+import sqlalchemy as sa
+import webtest
+from pyramid.config import Configurator
+from sqlalchemy.orm import DeclarativeBase, relationship
+
+import gateway
+from tests.support import databases
+
+
+class Base(DeclarativeBase):
+    pass
+
+
+class Ticket(Base):
+    __tablename__ = "ticket"
+    id = sa.Column(sa.Integer, primary_key=True)
+    subject = sa.Column(sa.Text)
+    contacts = relationship("Contact", cascade="all, delete-orphan")
+
+
+class Contact(Base):
+    __tablename__ = "contact"
+    __upstream__ = gateway.Resource("crm", "/contacts")
+    id = sa.Column(sa.Integer, primary_key=True)
+    name = sa.Column(sa.Text)
+    ticket_id = sa.Column(sa.ForeignKey("ticket.id"))
+
+
+@pytest.fixture(params=[{}, {"gateway.models": __name__, "gateway.mount": "false"}])
+def app(request, tmp_path):
+    url = f"sqlite:///{tmp_path}/desk.sqlite"
+    Base.metadata.create_all(databases.patient_engine(url))
+    databases.run(
+        url, "INSERT INTO ticket VALUES (1, 'Leak')", "INSERT INTO contact VALUES (1, 'Ida', 1)"
+    )
+    with Configurator(settings={"sqlalchemy.url": url, **request.param}) as config:
+        config.include("gateway")
+        config.add_route("api", "/{catchall:.*}")
+        targets = {"ticket": Ticket, "contact": Contact}
+        config.add_view(gateway.CatchallView, route_name="api", attr="process", catchall=targets)
+    return webtest.TestApp(config.make_wsgi_app())
+
+
+def test_no_write_reaches_the_mirror_alone(app, caplog):
+    before = app.get("/contact").json
+    app.patch_json("/contact@1", {"name": "Max"}, status=405)
+    app.post_json("/contact", {"name": "Max"}, status=405)
+    app.delete("/contact@1", status=405)
+    for contacts in ([{"id": 1, "name": "Max"}], [{"id": 1}, {"name": "Max"}], []):
+        app.patch_json("/ticket@1", {"contacts": contacts}, status="4*")
+    app.delete("/ticket@1", status="4*")
+    assert app.get("/contact").json == before
+    assert caplog.text.count("Contact mirrors an upstream, and is read-only") == 1
+
+
+def test_own_rows_beside_it_are_written(app):
+    ticket = app.get("/ticket@1:*contacts").json["ticket"] | {"subject": "Flood"}
+    assert app.patch_json("/ticket@1", ticket).json["ticket"]["subject"] == "Flood"
