@@ -14,6 +14,7 @@ from tests.support.demo import demo_app
 from tests.support.needs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FOLLOWED = ["cookbook.md", "tutorial.md"]  # step by step, by tests/manual
 EXCHANGE = re.compile(r"^([A-Z]+) (\S+)\n((?:[\w-]+: .*\n)*)((?:.*\n)*?)→ (\d+).*\n?(\{.*)?", re.M)
 
 
@@ -26,7 +27,7 @@ def pages_with(language, but=()):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
-@pages_with("python", but=["cookbook.md", "tutorial.md"])  # which tests/manual follows
+@pages_with("python", but=FOLLOWED)
 def test_python_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n\n".join(blocks(page, "python")))
     run = subprocess.run(
@@ -74,6 +75,12 @@ def test_the_readme_shows_real_output(tmp_path):
 def test_the_readme_has_one_row_for_every_page():
     rows = re.findall(r"^\| \[.*?\]\(docs/(.*?)\) \|", (ROOT / "README.md").read_text(), re.M)
     assert sorted(rows) == [page.name for page in PAGES[1:]]
+
+
+def test_the_reference_stays_short():
+    """To make room, rewrite a page, or move a mechanism's details to its code."""
+    reference = [page for page in PAGES[1:] if page.name not in FOLLOWED]
+    assert sum(len(page.read_text().split()) for page in reference) <= 22_300
 
 
 @pages_with("ini")
