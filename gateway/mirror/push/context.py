@@ -22,10 +22,11 @@ _PAUSE_IN_AN_OUTAGE = 1
 
 
 class NotNow(Interruption):
-    """An operation was not tried, and can be after `seconds`."""
+    """An operation was not tried, and can be after `seconds`. Its caller is told any `reason`."""
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, reason: str = "") -> None:
         self.seconds = seconds
+        self.reason = reason
 
 
 class PushContext:
@@ -49,7 +50,7 @@ class PushContext:
         self._reader = engine.execution_options(read_only=True)
         self.outages = {name: Outage() for name in limits}
         self._daos: dict[type, BaseDAO[Any]] = {}
-        self._paused_until: dict[str, float] = {}
+        self._pauses: dict[str, tuple[float, str]] = {}  # until when, and why
         self._failures: Counter[str] = Counter()
 
     def dao(self, cls: type) -> BaseDAO[Any]:
@@ -72,10 +73,10 @@ class PushContext:
             text = upstream.redact(text)
         return text
 
-    def pause(self, upstream: str, seconds: float) -> None:
+    def pause(self, upstream: str, seconds: float, cause: str) -> None:
         """Hold back all writes to an upstream, not only the one that met its rate limit."""
-        until = time.monotonic() + seconds
-        self._paused_until[upstream] = max(until, self._paused_until.get(upstream, 0))
+        pause = (time.monotonic() + seconds, f"The write is held back. {cause}")
+        self._pauses[upstream] = max(pause, self._pauses.get(upstream, pause))
 
     def heard_from(self, upstream: str, *, is_up: bool) -> None:
         """Count failures in a row, and pause the upstream when they amount to an outage.
@@ -84,10 +85,12 @@ class PushContext:
         """
         self._failures[upstream] = 0 if is_up else self._failures[upstream] + 1
         if self._failures[upstream] >= _FAILURES_OF_AN_OUTAGE:
-            self.pause(upstream, _PAUSE_IN_AN_OUTAGE)
+            self.pause(upstream, _PAUSE_IN_AN_OUTAGE, f"Writes to {upstream} keep failing.")
 
     def hold_back(self, upstream: str) -> None:
         """Raises if nothing new may be sent now."""
-        left = self._paused_until.get(upstream, 0) - time.monotonic()
-        if left > 0 or self.draining:
-            raise NotNow(max(left, 0))
+        until, reason = self._pauses.get(upstream, (0, ""))
+        if (left := until - time.monotonic()) > 0:
+            raise NotNow(left, reason)
+        if self.draining:
+            raise NotNow(0)

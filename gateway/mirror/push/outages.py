@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import time
 
 from gateway.errors import UpstreamError
@@ -11,12 +12,15 @@ from gateway.upstream.remote import Remote
 log = logging.getLogger("gateway.push")
 
 _SECONDS_BETWEEN_PROBES = 1
+# A probe may read any caller's row, and its path would give the key away.
+_REQUEST = re.compile(r"\bGET /\S*")
 
 
 class Outage:
     """After any sign of trouble, creates wait until the API has answered a later request."""
 
     def __init__(self) -> None:
+        self.reason = ""  # why the last probe failed
         self._faults_outlived = 0
         self._probing = asyncio.Lock()
         self._next_probe = 0.0
@@ -41,7 +45,9 @@ class Outage:
             except UpstreamError as error:
                 # A create that gets a 4xx too is in no doubt, and there may be nothing to list.
                 if error.retry_after or not 400 <= (error.status or 0) < 500:
-                    log.info("Creates are held back: %s", remote.upstream.redact(str(error)))
+                    cause = remote.upstream.redact(str(error))
+                    log.info("Creates are held back: %s", cause)
+                    self.reason = f"The create is held back. {_REQUEST.sub('a read', cause)}"
                     wait = max(_SECONDS_BETWEEN_PROBES, error.retry_after or 0)
                     self._next_probe = time.monotonic() + wait
                     return wait

@@ -60,6 +60,18 @@ class RemoteWrite:
         self._attempts = operation.attempts + 1
 
     async def run(self) -> None:
+        operation, doubted = self._operation, self._operation.in_doubt
+        try:
+            await self._step()
+        except NotNow as pause:
+            # Only the first reason is stored: thousands may wait, and a probe's words may vary.
+            if pause.reason and operation.error is None:
+                operation.in_doubt = doubted  # so that a look-up is repeated after the wait
+                self._note("upstream_failed", pause.reason)
+                await self._context.recorder.commit(Entry(self._change.id, [operation]))
+            raise
+
+    async def _step(self) -> None:
         operation, settings = self._operation, self._remote.settings
         if watch := Watch.of(operation, self._target):
             self._context.hold_back(settings.name)
@@ -246,7 +258,8 @@ class RemoteWrite:
 
     async def _retry_later(self, error: UpstreamError, at_least: float = 0) -> None:
         if error.retry_after and error.status in (403, 429):
-            self._context.pause(self._remote.settings.name, error.retry_after)
+            name = self._remote.settings.name
+            self._context.pause(name, error.retry_after, f"The rate limit of {name} is reached.")
         self._operation.delay = max(back_off(self._attempts - 1), error.retry_after or 0, at_least)
         detail = self._note("upstream_failed", str(error))
         log.info("Change %s will be tried again: %s", self._change.id, detail)

@@ -55,7 +55,7 @@ class Sending:
             context.hold_back(settings.name)
             is_risky = self.delivery.risks_doubt and outage.is_suspected(remote)
             if is_risky and (seconds := await outage.seconds_to_wait(remote, self._values)):
-                raise NotNow(seconds)
+                raise NotNow(seconds, outage.reason)
             faults = remote.upstream.faults
             await self.read_mirror()
             row = await self._without_sending(doubted)

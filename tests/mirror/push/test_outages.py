@@ -1,14 +1,16 @@
 """An upstream or the database is away, and the journal is kept within bounds."""
 
 import contextlib
+import itertools
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
 
 import pytest
 import sqlalchemy as sa
 
-from tests.mirror.push.rig import ASYNC, MODELS, Gate, Rig, rigged, upstreams, written
+from tests.mirror.push.rig import ASYNC, MODELS, TOKEN, Gate, Rig, rigged, upstreams, written
 from tests.support import databases
 from tests.support.apps import make_app
 from tests.support.relay import Relay
@@ -115,6 +117,49 @@ def test_an_outage_is_probed_by_a_few_writes_only(url):
         rig.depot.handler = None
         assert rig.outcome(location)["status"] == "done"
         assert len(rig.depot.rows["skills"]) == 100
+
+
+def test_creates_that_are_held_back_say_why_and_are_written_once(url: str) -> None:
+    with rigged(url) as rig:
+        key, serial = rig.supplier()["id"], itertools.count()
+        rig.depot.handler = lambda request: Answer(503, {"message": f"{next(serial)}: {TOKEN}"})
+        update = rig.later("PATCH", f"/supplier@{key}", {"name": "Birch"})
+        wait_until(lambda: rig.app.get(update).json["operations"][0]["error"])
+        location = rig.later("POST", "/supplier", [{"name": "Cedar"}] * 3)
+
+        def held() -> list[dict[str, Any]]:
+            return rig.app.get(location).json["operations"]
+
+        wait_until(lambda: all(operation["error"] for operation in held()))
+        for operation in held():
+            assert (operation["status"], operation["attempts"]) == ("pending", 0)
+            assert "held back" in operation["error"] and "503" in operation["error"]
+            assert f"/suppliers/{key}" not in operation["error"], "it may be another caller's row"
+        assert TOKEN not in rig.journal_text()
+
+        # Each write of an operation moves its `due_at`.
+        creates = "SELECT in_doubt, due_at FROM gateway_operation WHERE attempts = 0 ORDER BY 2"
+        before = rig.query(creates)
+        rig.depot.requests.clear()
+        wait_until(lambda: [sent.path for sent in rig.depot.sent("GET")].count("/suppliers") >= 3)
+        assert rig.query(creates) == before
+        assert [bool(in_doubt) for in_doubt, _ in before] == [False] * 3
+        assert not rig.depot.sent("POST")
+
+        rig.depot.handler = None
+        assert rig.outcome(location)["status"] == "done"
+        assert [(op["attempts"], op["error"]) for op in held()] == [(1, None)] * 3
+
+
+def test_a_write_that_waits_out_anothers_rate_limit_says_why(url: str) -> None:
+    with rigged(url) as rig:
+        rig.depot.script("POST", "/skills", Answer(429, None, {"Retry-After": "600"}))
+        for name in ("first", "second"):
+            location = rig.later("POST", "/skill", {"name": name})
+            wait_until(lambda at=location: rig.app.get(at).json["operations"][0]["error"])
+        (operation,) = rig.app.get(location).json["operations"]
+        assert (operation["attempts"], len(written(rig.depot))) == (0, 1)
+        assert "rate limit" in operation["error"]
 
 
 def test_pending_changes_are_limited_by_upstream(url):
