@@ -29,10 +29,11 @@ def scan(engine: Engine, query: Select[Any]) -> Iterator[Sequence[Any]]:
 
 
 class KeySet:
-    """A set of keys in a temporary file. It may only be used by the thread that made it."""
+    """A set of keys in a temporary file. It may only be used by one thread at a time."""
 
     def __init__(self) -> None:
-        self._file = sqlite3.connect("")  # SQLite's name for a temporary file
+        # "" is SQLite's name for a temporary file. At exit, a pull goes on in another thread.
+        self._file = sqlite3.connect("", check_same_thread=False)
         self._file.execute("PRAGMA journal_mode = OFF")
         self._file.execute("CREATE TABLE keys (token PRIMARY KEY) WITHOUT ROWID")
 

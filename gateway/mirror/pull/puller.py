@@ -120,7 +120,7 @@ class Puller:
                     wait = await self._pull_if_still_due(remote, turns)
             except Exception as error:
                 if (task := asyncio.current_task()) and task.cancelling():
-                    # At exit no thread can be started, so tidying up fails and hides the cause.
+                    # Tidying up has failed, which must not hide that the pull was cancelled.
                     raise asyncio.CancelledError from error
                 log.warning("%s cannot be pulled: %s", remote.name, describe(remote, error))
                 wait = 5 * _SECONDS_BETWEEN_LOOKS

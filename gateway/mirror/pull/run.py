@@ -4,7 +4,6 @@ import asyncio
 import logging
 import traceback
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -20,6 +19,7 @@ from gateway.mirror.pull.gained import GainedFields
 from gateway.mirror.pull.key_files import KeySet, Token, tokens_of
 from gateway.mirror.pull.prune import Pruning
 from gateway.mirror.pull.source import Source, together
+from gateway.mirror.pull.threads import ThreadPool
 from gateway.mirror.pull.writer import ROWS_PER_WRITE, PullWriter, Start
 from gateway.mirror.storage.upsert import Refusal
 from gateway.upstream.paging import Page
@@ -69,7 +69,7 @@ class Pull:
         self._progress = progress
         self._writer = PullWriter(engine, remote, holder)
         # Its own thread keeps a pull from holding up pushes, and its writes in order.
-        self._thread = ThreadPoolExecutor(1, "gateway-pull")
+        self._thread = ThreadPool(1, "gateway-pull")
         self._outcome = Outcome(remote.name)
         self._start = Start(full=True, was_empty=True, changed_up_to=None, has_summaries=False)
         self._cursor: Cursor | None = None

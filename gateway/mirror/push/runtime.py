@@ -9,6 +9,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from gateway.mirror.pull.threads import ThreadPool
 from gateway.mirror.push.worker import Worker
 
 T = TypeVar("T")
@@ -18,6 +19,7 @@ class Runtime:
     def __init__(self, make_worker: Callable[[str], Worker]) -> None:
         self.holder = uuid.uuid4().hex  # this process's name in leases
         self._loop = asyncio.new_event_loop()
+        self._loop.set_default_executor(ThreadPool(thread_name_prefix="gateway-blocking"))
         self._thread = threading.Thread(target=self._run, name="gateway-loop", daemon=True)
         self._thread.start()
 
