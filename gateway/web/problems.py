@@ -217,7 +217,10 @@ def _from_database(request: Request, fault: Fault) -> ApiError:
         case Fault.DENIED:
             return ApiError("forbidden", "The database does not let the gateway do this.")
         case Fault.SCHEMA:
-            detail = "The database lacks a table or column; `gateway migrate` creates or names it."
+            detail = (
+                "The database lacks a table or column. If it was dropped or renamed, restore it or "
+                "restart the gateway; if it is new, `gateway migrate` creates or names it."
+            )
             return ApiError("not_ready", detail)
 
 

@@ -1,6 +1,7 @@
 """Turns the database's refusal of a write into the problem that the caller can act on."""
 
 import contextlib
+import logging
 import re
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +19,8 @@ from gateway.writes.checks.rows import NO_SUCH_ROW
 from gateway.writes.faults import Faults, pointer_to
 from gateway.writes.plan import RowChange
 from gateway.writes.scope import Scope
+
+log = logging.getLogger("gateway.writes")
 
 # By SQLite's name, PostgreSQL's SQLSTATE and MariaDB's number.
 _KINDS = {
@@ -152,6 +155,8 @@ def _problem(code: str, detail: str, rows: Sequence[RowChange], error: exc.DBAPI
                 if is_named and getattr(getattr(own, "table", None), "name", "") == table_name:
                     suspects.setdefault(row, []).append(name)
     if not suspects:
+        if names:  # they may be hidden, so only the log can tell
+            log.info("%s The database names %s of %s.", detail, sorted(names), table_name)
         return ApiError(code, detail)
     (row, fields), *others = suspects.items()
     # Of several rows in one statement, the database does not say which.
