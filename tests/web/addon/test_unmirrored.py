@@ -1,5 +1,7 @@
 """A host's views do not write a mirrored model where nothing would push it."""
 
+import contextlib
+
 import pytest
 import sqlalchemy as sa
 import webtest
@@ -7,7 +9,8 @@ from pyramid.config import Configurator
 from sqlalchemy.orm import DeclarativeBase, relationship
 
 import gateway
-from tests.support import databases
+from gateway.web.state import state_in
+from tests.support import databases, upstreams
 
 
 class Base(DeclarativeBase):
@@ -29,19 +32,28 @@ class Contact(Base):
     ticket_id = sa.Column(sa.ForeignKey("ticket.id"))
 
 
-@pytest.fixture(params=[{}, {"gateway.models": __name__, "gateway.mount": "false"}])
-def app(request, tmp_path):
+def host(settings):
+    with Configurator(settings=settings) as config:
+        config.include("gateway", route_prefix="/mounted")
+        config.add_route("api", "/{catchall:.*}")
+        targets = {"ticket": Ticket, "contact": Contact}
+        config.add_view(gateway.CatchallView, route_name="api", attr="process", catchall=targets)
+    return webtest.TestApp(config.make_wsgi_app())
+
+
+@pytest.fixture
+def url(tmp_path):
     url = f"sqlite:///{tmp_path}/desk.sqlite"
     Base.metadata.create_all(databases.patient_engine(url))
     databases.run(
         url, "INSERT INTO ticket VALUES (1, 'Leak')", "INSERT INTO contact VALUES (1, 'Ida', 1)"
     )
-    with Configurator(settings={"sqlalchemy.url": url, **request.param}) as config:
-        config.include("gateway")
-        config.add_route("api", "/{catchall:.*}")
-        targets = {"ticket": Ticket, "contact": Contact}
-        config.add_view(gateway.CatchallView, route_name="api", attr="process", catchall=targets)
-    return webtest.TestApp(config.make_wsgi_app())
+    return url
+
+
+@pytest.fixture(params=[{}, {"gateway.models": __name__, "gateway.mount": "false"}])
+def app(request, url):
+    return host({"sqlalchemy.url": url, **request.param})
 
 
 def test_no_write_reaches_the_mirror_alone(app, caplog):
@@ -59,3 +71,12 @@ def test_no_write_reaches_the_mirror_alone(app, caplog):
 def test_own_rows_beside_it_are_written(app):
     ticket = app.get("/ticket@1:*contacts").json["ticket"] | {"subject": "Flood"}
     assert app.patch_json("/ticket@1", ticket).json["ticket"]["subject"] == "Flood"
+
+
+def test_beside_the_mounted_api_the_same_view_pushes(url):
+    with upstreams.scripted({"contacts": [{"id": 1, "name": "Ida", "ticket_id": 1}]}) as crm:
+        given = {"models": __name__, "auth": "none", "migrate": "true", "upstream.crm.url": crm.url}
+        app = host({"sqlalchemy.url": url} | {f"gateway.{k}": v for k, v in given.items()})
+        with contextlib.closing(state_in(app.app.registry)):
+            app.patch_json("/contact@1", {"name": "Max"}, status=200)
+        assert crm.rows["contacts"][1]["name"] == "Max"
