@@ -67,7 +67,8 @@ class Field(Generic[T]):
     - `depends_on`: whether a `Session` stores the related models first, and `get_children()` lists
       them. It is on for `ModelField`, `TupleModelField` and `FrozenSetModelField`.
     - `related_name`: the list on the other class, which is ordered by key. By default it is this
-      class's name in lower case plus `s`, and there is none if that name is taken.
+      class's name in lower case plus `s`, and there is none if that name is taken or the other
+      class is not a `BaseModel`.
     - `skip_reverse`: add no such list.
     - `ondelete`: see `ModelField`.
     - `through`: see `TupleModelField`.
