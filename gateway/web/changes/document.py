@@ -173,6 +173,11 @@ def is_operator(request: Request) -> bool:
     return state_of(request).settings.push.operator_role in access_for(request).caller.roles
 
 
+def may_operate(request: Request) -> bool:
+    """Where nobody has to sign in, nobody has a role, and all may do everything."""
+    return state_of(request).is_open or is_operator(request)
+
+
 def _escaped(name: str) -> str:
     return name.replace("~", "~0").replace("/", "~1")
 

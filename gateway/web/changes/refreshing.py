@@ -10,8 +10,7 @@ from gateway.errors import ApiError, shown, suggestion
 from gateway.upstream.remote import Remote
 from gateway.upstream.webhook_rows import to_refresh
 from gateway.upstream.webhook_signatures import verify
-from gateway.web.changes.document import is_operator, json_response, mirror_of
-from gateway.web.state import state_of
+from gateway.web.changes.document import json_response, may_operate, mirror_of
 
 _ALLOWED = {"Allow": "POST, OPTIONS"}
 
@@ -41,7 +40,7 @@ def receive_webhook(request: Request) -> Response:
 
 
 def ask_for_pull(request: Request) -> Response:
-    if not (state_of(request).is_open or is_operator(request)):
+    if not may_operate(request):
         raise ApiError("forbidden", "Only an operator may ask for a pull.")
     name = request.matchdict["name"]
     listed = {remote.name: remote for remote in mirror_of(request).remotes if remote.is_listed}

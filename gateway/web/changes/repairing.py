@@ -18,22 +18,21 @@ from gateway.web.api.body import parse_body
 from gateway.web.auth.policy import access_for
 from gateway.web.changes.document import (
     ChangeView,
-    is_operator,
     json_response,
+    may_operate,
     mirror_of,
     served_models,
 )
 from gateway.web.changes.waiting import end_transaction, seconds_to_wait, wait_for
-from gateway.web.state import state_of
 
 _SETTLEMENT = 'Send {"key": [the parts of the key]}, and "operation" if several are unknown.'
 
 
 def retry(request: Request, change: Change) -> Response:
     mirror, check = mirror_of(request), None
-    if change.status == "done" or (change.status == "pending" and not _may_operate(request)):
+    if change.status == "done" or (change.status == "pending" and not may_operate(request)):
         return _outcome(request, change)  # as when the answer to an earlier retry was lost
-    if not _may_operate(request):
+    if not may_operate(request):
         check = partial(_check_retry, request)
         # Rules are asked once a request and may use its session, which must end before the repair.
         with mirror.reader.connect() as connection:
@@ -80,13 +79,8 @@ REPAIRS: dict[str, Callable[[Request, Change], Response]] = {
 }
 
 
-def _may_operate(request: Request) -> bool:
-    """Where nobody has to sign in, nobody has a role, and all may do everything."""
-    return state_of(request).is_open or is_operator(request)
-
-
 def _require_operator(request: Request, deed: str) -> None:
-    if not _may_operate(request):
+    if not may_operate(request):
         raise ApiError("forbidden", f"Only an operator may {deed}.")
 
 
