@@ -14,6 +14,7 @@ from gateway.upstream.failures import GONE, is_suspect, said_in
 from gateway.upstream.replies import Reply
 from gateway.upstream.row_format import RemoteRow
 from gateway.upstream.verdicts import is_assent
+from gateway.upstream.wire.fields import Keys
 
 if TYPE_CHECKING:
     from gateway.upstream.remote import Remote
@@ -110,9 +111,7 @@ def holds(row: Values, sent: Values) -> bool:
 
 def _lists(members: Any, sent: Any) -> bool:
     """Whether a list has all the members sent, in any order, or shows an edit of it."""
-    if isinstance(sent, dict):
-        return all((member in (members or ())) == is_linked for member, is_linked in sent.items())
-    return set(members or ()) == set(sent or ())
+    return Keys(members or ()) == (sent if isinstance(sent, dict) else list(sent or ()))
 
 
 def stored_as(value: Any, stored: Any) -> bool:
