@@ -150,7 +150,7 @@ class Evidence:
         listed = [
             peer
             for peer in dict.fromkeys([remote, *self.peers])
-            if (peer.own_pull or peer.resource.path) and not peer.row_format.parent_names
+            if peer.is_listed and not peer.row_format.parent_names
         ]
         for peer in listed[:_WITNESSES]:
             yield partial(_read_listing, peer, {})
