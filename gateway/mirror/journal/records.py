@@ -26,7 +26,7 @@ from gateway.mirror.journal.change import DISMISSED, Change, Operation
 from gateway.mirror.journal.codec import dumps
 from gateway.mirror.journal.schema import FORMAT, changes, claims, operations
 
-_PLAIN: tuple[str, ...] = (
+_PLAIN = (
     "id",
     "status",
     "lane",
@@ -34,8 +34,8 @@ _PLAIN: tuple[str, ...] = (
     "idempotency_key",
     "fingerprint",
     "request_id",
+    "result",
 )
-_PLAIN += ("result",)
 _READ = (*_PLAIN, "created_at", "finished_at")
 _NEWEST_FIRST = (changes.c.created_at.desc(), changes.c.id.desc())
 _DELAY = (operations.c.due_at - now()).label("delay")
