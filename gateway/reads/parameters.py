@@ -9,13 +9,12 @@ from urllib.parse import unquote_to_bytes
 from gateway.errors import ApiError, InvalidValue, shown
 from gateway.mapping.values import to_boolean
 from gateway.reads.paging import MAX_POSITION, Cursor, Window
+from gateway.reads.route import QUOTED, unquoted
 
 RESERVED = ("page", "pageSize", "order", "order_by", "count", "cursor")
 AGGREGATES = ("_group", "_sum", "_avg", "_min", "_max")
 
-_TERM = re.compile(
-    r"\s*(?:'((?:[^']|'')*+)'|([^,]*?))(?:[ +]++(asc|desc))?\s*+(,|\Z)", re.IGNORECASE
-)
+_TERM = re.compile(rf"\s*(?:{QUOTED}|([^,]*?))(?:[ +]++(asc|desc))?\s*+(,|\Z)", re.IGNORECASE)
 
 
 Pairs = tuple[tuple[str, str], ...]
@@ -98,8 +97,7 @@ def parse_order(text: str) -> list[tuple[str, bool]]:
     """Each name, and whether it is descending."""
     terms = []
     for match in _TERM.finditer(text):
-        name = match[2] if match[1] is None else match[1].replace("''", "'")
-        if name:
+        if name := unquoted(match):
             terms.append((name, (match[3] or "").lower() == "desc"))
         if not match[4]:
             break

@@ -7,11 +7,11 @@ from urllib.parse import quote
 
 from gateway.errors import ApiError, shown
 
-_QUOTED = r"'((?:[^']|'')*+)'"
-_NAME = re.compile(rf"{_QUOTED}|([^!@/\[:',]+)")
-_KEY = re.compile(rf"{_QUOTED}|([^,/\[:']+)")
-_HINT_NAME = re.compile(rf"{_QUOTED}|((?:(?!\[ *\d* *:)[^,()/:'])+)")
-_LIST_ITEM = re.compile(rf"(?:{_QUOTED}|([^,]*))(,|\Z)")
+QUOTED = r"'((?:[^']|'')*+)'"
+_NAME = re.compile(rf"{QUOTED}|([^!@/\[:',]+)")
+_KEY = re.compile(rf"{QUOTED}|([^,/\[:']+)")
+_HINT_NAME = re.compile(rf"{QUOTED}|((?:(?!\[ *\d* *:)[^,()/:'])+)")
+_LIST_ITEM = re.compile(rf"(?:{QUOTED}|([^,]*))(,|\Z)")
 _SUBSCRIPT = re.compile(r"\[ *(\d{0,18}) *(?:(:) *(\d{0,18}) *)?\]", re.ASCII)
 # A lone space is a "+" that was decoded as in a form.
 _SIGIL = re.compile(r"\s*([-+*!])| ")
@@ -61,14 +61,14 @@ def parse_spelt_hints(text: str) -> tuple[Hint, ...]:
 def resource_in(path: str) -> str | None:
     """The name that a path starts with, even if the rest is malformed."""
     match = _NAME.match(path.removeprefix("/"))
-    return _unquoted(match) if match else None
+    return unquoted(match) if match else None
 
 
 def split_list(text: str) -> list[str]:
     """Comma-separated values; one that holds a comma is quoted like a key."""
     values = []
     for match in _LIST_ITEM.finditer(text):
-        values.append(_unquoted(match))
+        values.append(unquoted(match))
         if not match[3]:
             break
     return values
@@ -111,7 +111,8 @@ def _quoted(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def _unquoted(match: re.Match[str]) -> str:
+def unquoted(match: re.Match[str]) -> str:
+    """The text of a match whose first group is `QUOTED`, and whose second is bare text."""
     return match[2] if match[1] is None else match[1].replace("''", "'")
 
 
@@ -208,7 +209,7 @@ class _Parser:
             unclosed = self.text.startswith("'", self.at)
             raise self.error("a closing quote for this one" if unclosed else what)
         self.at = match.end()
-        return _unquoted(match)
+        return unquoted(match)
 
     def expect_end(self) -> None:
         if self.at < len(self.text):

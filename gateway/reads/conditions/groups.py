@@ -4,12 +4,11 @@ import re
 from typing import NamedTuple
 
 from gateway.errors import ApiError, shown
-from gateway.reads.route import split_list
+from gateway.reads.route import QUOTED, split_list, unquoted
 
-_QUOTED = r"'((?:[^']|'')*+)'"
-_NAME = re.compile(rf"\s*+(?:{_QUOTED}|([^=,()']+))")
-_VALUE = re.compile(rf"{_QUOTED}|([^,()']*)")
-_BRACKET = re.compile(rf"{_QUOTED}|[()']")
+_NAME = re.compile(rf"\s*+(?:{QUOTED}|([^=,()']+))")
+_VALUE = re.compile(rf"{QUOTED}|([^,()']*)")
+_BRACKET = re.compile(rf"{QUOTED}|[()']")
 
 
 class Term(NamedTuple):
@@ -67,7 +66,7 @@ class _Parser:
         if match is None:
             raise self.error("a filter, as in name=value")
         self.at = match.end()
-        name = _unquoted(match)
+        name = unquoted(match)
         if not self.take("="):
             self.at = start
             raise self.error("name=value, as in a_gt=1, _or=(…) or a_in=(1,2)")
@@ -82,7 +81,7 @@ class _Parser:
         if not match[0] and self.text.startswith("'", self.at):
             raise self.error("a closing quote for this one")
         self.at = match.end()
-        return _unquoted(match), "bare" if match[1] is None else "quoted"
+        return unquoted(match), "bare" if match[1] is None else "quoted"
 
     def take(self, mark: str) -> bool:
         found = self.text.startswith(mark, self.at)
@@ -106,7 +105,3 @@ class _Parser:
                 self.at = mark.end()
                 return self.text[start : self.at], "bracketed"
         raise self.error("a closing bracket for this one")
-
-
-def _unquoted(match: re.Match[str]) -> str:
-    return match[2] if match[1] is None else match[1].replace("''", "'")
