@@ -17,17 +17,12 @@ from sqlalchemy.engine.interfaces import (
 from gateway.catalog.reflection.backend import Backend, FoundColumn
 from gateway.catalog.reflection.names import free_name
 from gateway.database import Fault, fault_of
-from gateway.database.names import folded
+from gateway.database.names import OWN_TABLES, folded
 from gateway.errors import ConfigError, suggestion
 
 log = logging.getLogger("gateway.reflection")
 
-# By name and not by prefix, since a user's table may well be called gateway_something.
-BOOKKEEPING_TABLES = frozenset(
-    {"alembic_version", "gateway_alembic_version"}
-    | {"gateway_lease", "gateway_resource", "gateway_mark", "gateway_page"}
-    | {"gateway_counter", "gateway_change", "gateway_operation", "gateway_claim"}
-)
+BOOKKEEPING_TABLES = OWN_TABLES | {"alembic_version", "gateway_alembic_version"}
 
 
 @dataclass

@@ -15,7 +15,7 @@ from sqlalchemy import URL, Engine, TableClause
 from sqlalchemy.engine.default import DefaultExecutionContext
 
 from gateway.database.dialects import is_postgresql
-from gateway.database.names import folded
+from gateway.database.names import OWN_TABLES, folded
 from gateway.database.notices.postgresql import Notifier
 from gateway.database.sql_text import tables_written
 
@@ -23,10 +23,6 @@ from gateway.database.sql_text import tables_written
 Tables = frozenset[str]
 
 _WRITTEN = "gateway.written"  # in a connection's `info`
-_OWN_TABLES = frozenset(
-    f"gateway_{name}"
-    for name in ("lease", "resource", "mark", "page", "counter", "change", "operation", "claim")
-)
 
 
 class Subscriber(Protocol):
@@ -75,7 +71,7 @@ def announce_writes(engine: Engine) -> None:
         if written is None:
             commit(connection)
             return
-        tables = frozenset(written) - _OWN_TABLES
+        tables = frozenset(written) - OWN_TABLES
         subscribers = _subscribers.get(url, ()) if _subscribers else ()
         is_heard = tables and notifier and notifier.is_heard(connection)
         for subscriber in subscribers:
