@@ -117,7 +117,7 @@ class _Walk:
             raise ApiError("bad_parameter", "A cursor belongs to a list's own URL.")
         window = parameters.window(span, MAX_POSITION)
         conditions = tuple(resolver.condition(model, Term(*f)) for f in parameters.filters)
-        order = tuple(resolver.order(model, *term) for term in parameters.order)
+        order = resolver.orders(model, parameters.order)
         self._count += 1
         name = f"slice{self._count}"
         values: dict[str, Any] = resolver.values
