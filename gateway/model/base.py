@@ -17,7 +17,7 @@ from gateway.model.declaring.namespace import SharedMetaData, namespace_of
 from gateway.model.extras import EXTRAS, is_saved
 from gateway.model.fields.field import Field
 from gateway.model.fields.validators import Check
-from gateway.model.include_exclude import IncludeExclude, Names
+from gateway.model.include_exclude import IncludeExclude, Names, listed
 from gateway.model.queryset import Objects
 from gateway.model.saving import save
 from gateway.model.saving.plan import plan_one, plan_related
@@ -176,7 +176,7 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
         """
         mapper = description_of(type(self)).mapper
         loading.load(self, loading.tree_for(mapper, follow, IncludeExclude.of(exclude=exclude)))
-        sort_collections(self, [order_by] if isinstance(order_by, str) else [*(order_by or ())])
+        sort_collections(self, listed(order_by))
         return self
 
     def save(self) -> Self:
@@ -194,10 +194,10 @@ class BaseModel(Tracked, DeclarativeBase, metaclass=_ModelType):
         A model with no key or no row raises `ModelPersistenceError`.
         """
         loading.required_key(self, "update")
-        names = [_columns] if isinstance(_columns, str) else list(_columns or ()) or None
-        construction.require_known(type(self), [*values, *(names or ())])
+        names = listed(_columns)
+        construction.require_known(type(self), [*values, *names])
         construction.assign(self, values)
-        save.save(self, plan_one(self, "update", names))
+        save.save(self, plan_one(self, "update", names or None))
         return self
 
     def upsert(self, /, **values: Any) -> Self:

@@ -38,6 +38,11 @@ def tree_of(names: Names) -> Tree:
     return tree
 
 
+def listed(names: Iterable[str] | str | None) -> list[str]:
+    """One name, several or none, as a list."""
+    return [names] if isinstance(names, str) else list(names or ())
+
+
 def spelt_out(names: Names) -> list[str]:
     """The same names, each whole, as in `huts__name`."""
     return ["__".join(path) for path in _paths(names)]

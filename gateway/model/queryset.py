@@ -13,7 +13,7 @@ from gateway.errors import ModelPersistenceError
 from gateway.model import construction, lookups
 from gateway.model.arranging import narrowed
 from gateway.model.declaring.description import description_of
-from gateway.model.include_exclude import IncludeExclude, Names, spelt_out
+from gateway.model.include_exclude import IncludeExclude, Names, listed, spelt_out
 from gateway.model.loading import Branch, empty_left_out, required_key, tree_for
 from gateway.model.saving import save
 from gateway.model.saving.plan import plan_one
@@ -150,10 +150,7 @@ class QuerySet(Generic[M]):
 
     def bulk_update(self, objects: Iterable[M], columns: Iterable[str] | None = None) -> None:
         """Write the changes of these models, or else just `columns`, in one transaction."""
-        models, names = (
-            list(objects),
-            ([columns] if isinstance(columns, str) else list(columns or ())) or None,
-        )
+        models, names = list(objects), listed(columns) or None
         construction.require_known(self.model, names or ())
         for model in models:
             required_key(model, "update")
