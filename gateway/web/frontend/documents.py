@@ -49,10 +49,10 @@ def openapi(request: Request) -> Response:
 
 
 def _respond(request: Request, build: Callable[..., Json], **options: bool) -> Response:
-    state, access = state_of(request), access_for(request)
+    state, caller = state_of(request), access_for(request).caller
     assert state.catalog is not None
-    visible = Visible.to(access, state.catalog, state.mirror)
-    if access.caller.is_stranger and not visible.resources:
+    visible = Visible.to(caller, state.catalog, state.mirror)
+    if caller.is_stranger and not visible.resources:
         raise unauthenticated()
     options["idempotency"] = changes.honours_keys(request)
     with _BUILDING[build]:

@@ -79,7 +79,6 @@ class Paths:
     def __init__(self, visible: Visible, components: Components, idempotency: bool) -> None:
         self._idempotency = idempotency
         self._visible = visible
-        self._is_mirrored = visible.mirrored
         self._components = components
 
     def all(self) -> dict[str, Json]:
@@ -255,7 +254,7 @@ class Paths:
         responses = done | problems()
         headers += ("Idempotency-Key",) if self._idempotency else ()
         # Any graph may lead to a mirrored row.
-        if self._is_mirrored:
+        if self._visible.mirrored:
             headers += ("Prefer",)
             headers += ("After-Change",) if "If-Match" in headers else ()
             stored = answer("Stored, and not yet confirmed.", CHANGE, "Location")

@@ -6,15 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, get_args
 
-from gateway.catalog import (
-    Access,
-    Caller,
-    Catalog,
-    ColumnInfo,
-    DerivedInfo,
-    ModelInfo,
-    RelationInfo,
-)
+from gateway.catalog import Caller, Catalog, ColumnInfo, DerivedInfo, ModelInfo, RelationInfo
 from gateway.catalog.actions import ActionInfo
 from gateway.catalog.policy import Action
 from gateway.mapping.frozen import FrozenType
@@ -35,20 +27,16 @@ class Visible:
     callable: frozenset[ActionInfo] = frozenset()
 
     @classmethod
-    def to(cls, access: Access, catalog: Catalog, mirror: Mirror | None) -> Visible:
-        return cls._to(access.caller, catalog, mirror)
-
-    @classmethod
     def whole(cls, catalog: Catalog, mirror: Mirror | None) -> Visible:
         """All that some caller may know: what one with every role does."""
         audiences = [action.roles for m in _models(catalog) for action in m.actions.values()]
         policies = (policy for model in _models(catalog) for policy in model.policies)
         audiences += (getattr(policy, action) for policy in policies for action in get_args(Action))
         roles = frozenset[str]().union(*(one for one in audiences if isinstance(one, frozenset)))
-        return cls._to(Caller("", roles), catalog, mirror)
+        return cls.to(Caller("", roles), catalog, mirror)
 
     @classmethod
-    def _to(cls, caller: Caller, catalog: Catalog, mirror: Mirror | None) -> Visible:
+    def to(cls, caller: Caller, catalog: Catalog, mirror: Mirror | None) -> Visible:
         rights = {m: actions for m in _models(catalog) if (actions := _rights(caller, m))}
         methods = (one for m in rights if "update" in rights[m] for one in m.actions.values())
         callable_ = frozenset(one for one in methods if caller.is_among(one.roles))
@@ -74,7 +62,7 @@ class Visible:
         ancestors_first = sorted(self.resources.values(), key=lambda model: len(model.cls.__mro__))
         return {member: model.name for model in ancestors_first for member in model.family()}
 
-    @property
+    @cached_property
     def mirrored(self) -> bool:
         return any(model.mirrored for model in self.actions)
 
