@@ -4,7 +4,8 @@ It watches the connections of ORM sessions, whichever engine made them. Pulls an
 use no session, and so pass.
 """
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from sqlalchemy import URL, Connection, Table, TextualSelect, UpdateBase, event
@@ -15,8 +16,8 @@ from gateway.database.running.statements import WRITE_LISTENERS
 from gateway.database.sql_text import tables_written
 from gateway.errors import ModelPersistenceError
 
-# In `Connection.info` during a trial run: the function that hears of each statement that writes.
-TRIAL = "gateway.trial"
+# In `Connection.info`: the function that hears of each statement that writes.
+_HEARER = "gateway.hearer"
 
 _guarded: list[tuple[URL, frozenset[str]]] = []
 
@@ -35,6 +36,18 @@ def refusal(table: str) -> ModelPersistenceError:
         f"{table!r} mirrors an upstream, and this write would never reach it: write through the "
         "API, or with the model's save(), update(), upsert(), delete() or save_related()"
     )
+
+
+@contextlib.contextmanager
+def hearing(connection: Connection, hear: Callable[[str, Any, list[Any]], None]) -> Iterator[None]:
+    """Meanwhile `hear` gets each write's table, statement and rows, and is the judge of it."""
+    watch(connection)
+    info = connection.info
+    info[_HEARER] = hear
+    try:
+        yield
+    finally:
+        info.pop(_HEARER, None)
 
 
 def watch(connection: Connection) -> None:
@@ -75,7 +88,7 @@ WRITE_LISTENERS.update((_check, _check_sql))
 
 def _on_write(connection: Connection, name: str, statement: Any, rows: list[Any]) -> None:
     table = folded(name)
-    if hear := connection.info.get(TRIAL):
+    if hear := connection.info.get(_HEARER):
         hear(table, statement, rows)
     elif any(url == connection.engine.url and table in tables for url, tables in _guarded):
         raise refusal(table)

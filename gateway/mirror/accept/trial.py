@@ -57,19 +57,16 @@ class Trial:
     @contextlib.contextmanager
     def recording(self) -> Iterator[None]:
         connection = self._session.connection()
-        guard.watch(connection)
-        info = connection.info
         listeners = {
             "before_flush": self._before_flush,
             "after_flush": self._after_flush,
         }
-        info[guard.TRIAL] = self._hear
         for name, listener in listeners.items():
             event.listen(self._session, name, listener)
         try:
-            yield
+            with guard.hearing(connection, self._hear):
+                yield
         finally:
-            info.pop(guard.TRIAL, None)
             for name, listener in listeners.items():
                 event.remove(self._session, name, listener)
         for table in self._tables.mirrored:

@@ -13,6 +13,7 @@ from gateway.graph import JsonGuardProvider
 from gateway.web import changes
 from gateway.web.api.body import body_to_write, open_envelope
 from gateway.web.auth.policy import access_for
+from gateway.web.changes import unpushed
 from gateway.web.changes.saved import Saved
 from gateway.web.state import state_of
 from gateway.web.unmanaged import commit_unless_managed
@@ -44,6 +45,8 @@ def save(
     """
     conditional = request.headers.get("If-Match", "*").strip() != "*"
     scope = scope_of(request, catalog, locks=locks or conditional)
+    if state_of(request).mirror is None:
+        write = unpushed.guarded(model, write)
     in_batch: BatchSave | None = request.environ.get(BATCH)
     if in_batch is not None:
         return in_batch(model, scope, write)

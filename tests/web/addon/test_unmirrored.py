@@ -23,13 +23,27 @@ class Ticket(Base):
     subject = sa.Column(sa.Text)
     contacts = relationship("Contact", cascade="all, delete-orphan")
 
+    @gateway.action
+    def rename_contacts(self, request, name: str) -> None:
+        for contact in self.contacts:
+            contact.name = name
+
 
 class Contact(Base):
     __tablename__ = "contact"
-    __upstream__ = gateway.Resource("crm", "/contacts")
+    __upstream__ = gateway.Resource("crm", "/contacts", fields={"watched": gateway.Wire()})
     id = sa.Column(sa.Integer, primary_key=True)
     name = sa.Column(sa.Text)
     ticket_id = sa.Column(sa.ForeignKey("ticket.id"))
+    watched = relationship(Ticket, secondary="watch", backref="watchers")
+
+
+sa.Table(
+    "watch",
+    Base.metadata,
+    sa.Column("contact_id", sa.ForeignKey("contact.id"), primary_key=True),
+    sa.Column("ticket_id", sa.ForeignKey("ticket.id"), primary_key=True),
+)
 
 
 def host(settings):
@@ -66,6 +80,22 @@ def test_no_write_reaches_the_mirror_alone(app, caplog):
     app.delete("/ticket@1", status="4*")
     assert app.get("/contact").json == before
     assert caplog.text.count("Contact mirrors an upstream, and is read-only") == 1
+
+
+@pytest.mark.parametrize(
+    ("url_of_write", "body"),
+    [
+        ("/ticket@1/rename_contacts", {"name": "Max"}),
+        ("/ticket@1", {"subject": "Flood", "watchers": [{"id": 1}]}),
+        ("/ticket", {"watchers": [{"id": 1}]}),
+    ],
+    ids=["action", "link", "link of a new row"],
+)
+def test_nor_does_a_write_to_an_own_row(app, url_of_write, body):
+    before = app.get("/ticket:*contacts,*watchers").json
+    app.post_json(url_of_write, body, status=409)
+    app.post_json("/_batch", [{"method": "POST", "url": url_of_write, "body": body}], status=409)
+    assert app.get("/ticket:*contacts,*watchers").json == before
 
 
 def test_own_rows_beside_it_are_written(app):
