@@ -1,6 +1,11 @@
 """Short ways to write through the API and to look at what it stored."""
 
+import contextlib
+
 import sqlalchemy as sa
+
+from tests.support import databases
+from tests.support.apps import make_app
 
 _WITHOUT_FOREIGN_KEYS = {
     "postgresql": "SET session_replication_role = replica",
@@ -39,6 +44,15 @@ class Client:
     def faults(self, url, body, status=422):
         """The details of a refusal, by pointer."""
         return {e["pointer"]: e["detail"] for e in self.refusal(url, body, status)["errors"]}
+
+
+@contextlib.contextmanager
+def app_and_engine(backend, models, **settings):
+    """The application on a scratch database, and an engine past it for `empty` and `dump`."""
+    with databases.scratch(backend) as url, make_app(url, models, log="off", **settings) as app:
+        engine = sa.create_engine(url)
+        yield app, engine
+        engine.dispose()
 
 
 def empty(engine, metadata):

@@ -1,18 +1,13 @@
 import pytest
-import sqlalchemy as sa
 
-from tests.support import databases
-from tests.support.apps import make_app
 from tests.writes import calling, models
 
 
 @pytest.fixture(scope="session")
 def theatre(backend):
     """The application, and an engine past it that checks no foreign keys."""
-    with databases.scratch(backend) as url, make_app(url, models.__name__, log="off") as app:
-        engine = sa.create_engine(url)
-        yield app, engine
-        engine.dispose()
+    with calling.app_and_engine(backend, models.__name__) as both:
+        yield both
 
 
 @pytest.fixture

@@ -3,10 +3,8 @@
 import random
 
 import pytest
-import sqlalchemy as sa
 
-from tests.support import databases
-from tests.support.apps import make_app, token
+from tests.support.apps import token
 from tests.writes import calling, guarded_models
 from tests.writes.guarded_models import Base
 
@@ -15,13 +13,8 @@ NOWHERE = 99_999
 
 @pytest.fixture(scope="module")
 def served(backend):
-    with (
-        databases.scratch(backend) as url,
-        make_app(url, guarded_models.__name__, auth="jwt", log="off") as app,
-    ):
-        engine = sa.create_engine(url)
-        yield app, engine
-        engine.dispose()
+    with calling.app_and_engine(backend, guarded_models.__name__, auth="jwt") as both:
+        yield both
 
 
 @pytest.fixture

@@ -4,8 +4,7 @@ import pytest
 import sqlalchemy as sa
 
 from gateway import ConfigError, Policy
-from tests.support import databases
-from tests.support.apps import make_app, token
+from tests.support.apps import token
 from tests.writes import calling, forum_models
 from tests.writes.forum_models import Base
 
@@ -23,14 +22,9 @@ ROWS = {
 
 @pytest.fixture(scope="module")
 def served(backend):
-    with (
-        databases.scratch(backend) as url,
-        make_app(url, forum_models.__name__, auth="jwt", log="off") as app,
-    ):
-        engine = sa.create_engine(url)
+    with calling.app_and_engine(backend, forum_models.__name__, auth="jwt") as (app, engine):
         app.extra_environ["HTTP_AUTHORIZATION"] = token("bob")["Authorization"]
         yield app, engine
-        engine.dispose()
 
 
 @pytest.fixture

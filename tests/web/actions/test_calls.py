@@ -4,10 +4,9 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-import sqlalchemy as sa
 import webtest
 
-from tests.support.apps import make_app, token
+from tests.support.apps import token
 from tests.web.actions import models
 from tests.writes import calling
 
@@ -16,11 +15,9 @@ CLERK = token("ann", ["clerk"])
 
 
 @pytest.fixture(scope="module")
-def served(module_database_url):
-    engine = sa.create_engine(module_database_url)
-    with make_app(module_database_url, models.__name__, auth="jwt", log="off") as app:
-        yield app, engine
-    engine.dispose()
+def served(backend):
+    with calling.app_and_engine(backend, models.__name__, auth="jwt") as both:
+        yield both
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ import sqlalchemy as sa
 from sqlalchemy.orm import Session
 
 from tests.support import databases
-from tests.support.apps import make_app
 from tests.writes import calling
 from tests.writes.last_word import heavy_models
 from tests.writes.last_word.heavy_models import Base, Binder, Doc, Log, Memo, Scan, Shelf
@@ -16,13 +15,8 @@ NAMED = [{"id": key, "stars": 1} for key in KEYS]
 
 @pytest.fixture(scope="module")
 def served(kind):
-    with (
-        databases.scratch(kind) as url,
-        make_app(url, heavy_models.__name__, limit__loaded_bytes=LIMIT, log="off") as app,
-    ):
-        engine = sa.create_engine(url)
-        yield app, engine
-        engine.dispose()
+    with calling.app_and_engine(kind, heavy_models.__name__, limit__loaded_bytes=LIMIT) as both:
+        yield both
 
 
 @pytest.fixture
