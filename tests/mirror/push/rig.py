@@ -147,3 +147,13 @@ def rigged(url, etags=False, models=MODELS, **settings):
     settings.setdefault("push__waiters", 16)
     with upstreams(etags=etags) as both, make_app(url, models, both.settings(), **settings) as app:
         yield Rig(both.depot, both.desk, app, url)
+
+
+@contextlib.contextmanager
+def rigged_as(caller, url, models, name, collections):
+    """Signed in, for models with one upstream of their own, which is both `depot` and `desk`."""
+    with scripted(dict.fromkeys(collections, ())) as upstream:
+        settings = {f"upstream__{name}__url": upstream.url, f"upstream__{name}__interval": 0}
+        with make_app(url, models, auth="jwt", push__wait=60, **settings) as app:
+            app.extra_environ["HTTP_AUTHORIZATION"] = caller["Authorization"]
+            yield Rig(upstream, upstream, app, url)

@@ -5,9 +5,9 @@ import sqlalchemy as sa
 from sqlalchemy.orm import DeclarativeBase, relationship
 
 from gateway import BaseModel, IntField, Policy, Resource, StrField, action
-from tests.mirror.push.rig import ASYNC, Gate, Rig, statuses, written
-from tests.support.apps import make_app, token
-from tests.support.upstreams import Answer, scripted
+from tests.mirror.push.rig import ASYNC, Gate, rigged_as, statuses, written
+from tests.support.apps import token
+from tests.support.upstreams import Answer
 
 ANN, BOB, CHIEF = token("ann"), token("bob"), token("chief", ["chief"])
 
@@ -73,11 +73,8 @@ class Van(BaseModel):
 
 @pytest.fixture(scope="module")
 def module_rig(module_url):
-    with scripted({"trips": [], "stops": [], "vans": []}) as fleet:
-        settings = {"upstream__fleet__url": fleet.url, "upstream__fleet__interval": 0}
-        with make_app(module_url, __name__, auth="jwt", push__wait=60, **settings) as app:
-            app.extra_environ["HTTP_AUTHORIZATION"] = ANN["Authorization"]
-            yield Rig(fleet, fleet, app, module_url)
+    with rigged_as(ANN, module_url, __name__, "fleet", ["trips", "stops", "vans"]) as rig:
+        yield rig
 
 
 @pytest.fixture

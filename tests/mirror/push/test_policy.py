@@ -5,10 +5,10 @@ import sqlalchemy as sa
 from sqlalchemy.orm import DeclarativeBase, Session, relationship
 
 from gateway import Policy, Resource
-from tests.mirror.push.rig import Gate, Rig, statuses, written
-from tests.support.apps import make_app, token
+from tests.mirror.push.rig import Gate, rigged_as, statuses, written
+from tests.support.apps import token
 from tests.support.servers import wait_until
-from tests.support.upstreams import Answer, scripted
+from tests.support.upstreams import Answer
 
 ANN, BOB, CHIEF = token("ann"), token("bob"), token("chief", ["chief"])
 
@@ -59,11 +59,8 @@ class Brief(Base):
 
 @pytest.fixture(scope="module")
 def module_rig(module_url):
-    with scripted({"cases": [], "briefs": []}) as court:
-        settings = {"upstream__court__url": court.url, "upstream__court__interval": 0}
-        with make_app(module_url, __name__, auth="jwt", push__wait=60, **settings) as app:
-            app.extra_environ["HTTP_AUTHORIZATION"] = ANN["Authorization"]
-            yield Rig(court, court, app, module_url)
+    with rigged_as(ANN, module_url, __name__, "court", ["cases", "briefs"]) as rig:
+        yield rig
 
 
 @pytest.fixture
