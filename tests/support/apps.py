@@ -5,6 +5,7 @@ import time
 
 import jwt
 import webtest
+from webtest.http import StopableWSGIServer
 
 import gateway
 from gateway.web.state import state_in
@@ -27,6 +28,17 @@ def make_app(url, models=None, settings=None, **more):
         yield webtest.TestApp(app)
     finally:
         state_in(app.registry).close()
+
+
+@contextlib.contextmanager
+def on_waitress(app):
+    """The URL of a WSGI application on a plain waitress, which keeps no stream open."""
+    server = StopableWSGIServer.create(app, host="127.0.0.1")
+    try:
+        assert server.wait()
+        yield server.application_url.rstrip("/")
+    finally:
+        server.shutdown()
 
 
 def token(sub, roles=(), **claims):

@@ -1,10 +1,9 @@
 """The served client on real servers: by itself, and under TanStack Query and ra-core."""
 
 import pytest
-from webtest.http import StopableWSGIServer
 
 from tests.support import needs
-from tests.support.apps import SECRET, make_app
+from tests.support.apps import SECRET, make_app, on_waitress
 from tests.web.client import kitchen
 from tests.web.frontend import models, node, orchard
 
@@ -14,19 +13,6 @@ def run(server, tmp_path_factory):
     client = node.save_client(server.url, tmp_path_factory.mktemp("client"))
     usual = {"API": server.url, "TOKEN": models.bearer()}
     return lambda script, **environment: node.run(script, client, **usual | environment)
-
-
-@pytest.fixture
-def listen(request):
-    """Puts an application on a plain waitress, which keeps no stream open."""
-
-    def start(app):
-        server = StopableWSGIServer.create(app.app, host="127.0.0.1")
-        request.addfinalizer(server.shutdown)
-        assert server.wait()
-        return server.application_url.rstrip("/")
-
-    return start
 
 
 def test_react_admin(run):
@@ -52,12 +38,19 @@ def test_filters(run):
     run("filters.test.js")
 
 
-def test_live_queries(run, server, listen):
-    with make_app(server.database, kitchen.__name__, auth="jwt", live__interval=0.2) as app:
-        run("live.test.js", SECRET=SECRET, POLLED_API=listen(app))
+def test_live_queries(run, server):
+    with (
+        make_app(server.database, kitchen.__name__, auth="jwt", live__interval=0.2) as app,
+        on_waitress(app.app) as url,
+    ):
+        run("live.test.js", SECRET=SECRET, POLLED_API=url)
 
 
-def test_changes_and_their_repair(run, listen):
-    with orchard.nursery() as nursery, orchard.gateway(nursery, "http://localhost") as app:
+def test_changes_and_their_repair(run):
+    with (
+        orchard.nursery() as nursery,
+        orchard.gateway(nursery, "http://localhost") as app,
+        on_waitress(app.app) as url,
+    ):
         operator = models.bearer("operator")
-        run("repairs.test.js", API=listen(app), OPERATOR_TOKEN=operator, NURSERY=nursery.url)
+        run("repairs.test.js", API=url, OPERATOR_TOKEN=operator, NURSERY=nursery.url)

@@ -3,11 +3,10 @@ import contextlib
 import pytest
 from pyramid.config import Configurator
 from pyramid.response import Response
-from webtest.http import StopableWSGIServer
 
 from gateway.web.state import state_in
 from tests.support import databases
-from tests.support.apps import SECRET
+from tests.support.apps import SECRET, on_waitress
 from tests.web.frontend import browsing, models, orchard
 
 
@@ -22,14 +21,7 @@ def garden_url():
 def listen():
     """Puts a WSGI application on a real waitress until the module ends, and gives its URL."""
     with contextlib.ExitStack() as running:
-
-        def start(app):
-            server = StopableWSGIServer.create(app, host="127.0.0.1")
-            running.callback(server.shutdown)
-            assert server.wait()
-            return server.application_url.rstrip("/")
-
-        yield start
+        yield lambda app: running.enter_context(on_waitress(app))
 
 
 @pytest.fixture(scope="module")
