@@ -7,15 +7,11 @@ import pytest
 import sqlalchemy as sa
 
 from gateway import ConfigError, Resource, RestDAO, Wire
+from tests.mirror.push.rig import WRITES, written
 from tests.support.sites import parts
 from tests.support.upstreams import Answer
 
-WRITES = ("POST", "PUT", "PATCH", "DELETE")
 NOON = dt.datetime(2024, 3, 4, 12)
-
-
-def written(upstream):
-    return [(request.method, request.path, request.json) for request in upstream.sent(*WRITES)]
 
 
 def maker():

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support import databases, needs
+from tests.support import databases
 from tests.support.apps import SECRET
 from tests.support.servers import serving, write_ini
 from tests.web.client import kitchen
@@ -20,6 +20,6 @@ def server(tmp_path_factory):
             "gateway.log": "off",
         }
         ini = write_ini(tmp_path_factory.mktemp("kitchen") / "kitchen.ini", settings)
-        with serving(ini, env={"PYTHONPATH": str(needs.ROOT)}) as server:
+        with serving(ini) as server:
             server.ini, server.database = ini, url
             yield server

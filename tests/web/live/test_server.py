@@ -25,8 +25,8 @@ def pserve(folder, url):
 
 
 @pytest.fixture(scope="module")
-def running(sqlite_url, tmp_path_factory):
-    with pserve(tmp_path_factory.mktemp("live"), sqlite_url) as server:
+def running(module_sqlite_url, tmp_path_factory):
+    with pserve(tmp_path_factory.mktemp("live"), module_sqlite_url) as server:
         yield server
 
 
@@ -65,8 +65,8 @@ def test_a_reader_who_stops_reading_is_dropped(server):
     change(server, f"/board@{board}", name="")
 
 
-def test_sigterm_ends_streams_cleanly(sqlite_url, tmp_path):
-    with pserve(tmp_path, sqlite_url) as server, Stream(server, "/note", ANN) as stream:
+def test_sigterm_ends_streams_cleanly(module_sqlite_url, tmp_path):
+    with pserve(tmp_path, module_sqlite_url) as server, Stream(server, "/note", ANN) as stream:
         stream.next()
         server.process.terminate()
         while fields := stream.block():

@@ -16,16 +16,17 @@ ORIGIN = "https://app.example.com"
 
 
 @pytest.fixture(scope="module")
-def server(sqlite_url, tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("live"), sqlite_url, gateway__cors__origins=ORIGIN) as it:
+def server(module_sqlite_url, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("live")
+    with serving(folder, module_sqlite_url, gateway__cors__origins=ORIGIN) as it:
         yield it
 
 
 @pytest.fixture(scope="module")
-def host(sqlite_url, tmp_path_factory):
+def host(module_sqlite_url, tmp_path_factory):
     """With views of its own."""
     folder = tmp_path_factory.mktemp("host")
-    with serving(folder, sqlite_url, pyramid__includes="tests.web.live.models") as it:
+    with serving(folder, module_sqlite_url, pyramid__includes="tests.web.live.models") as it:
         yield it
 
 
@@ -216,8 +217,8 @@ def test_the_index_and_openapi_tell_of_streams(server):
     assert answers and all("text/event-stream" in each["content"] for each in answers)
 
 
-def test_another_server_answers_with_one_event_and_a_retry(sqlite_url, server, board):
-    with make_app(sqlite_url, "tests.web.live.models", live__interval=2) as app:
+def test_another_server_answers_with_one_event_and_a_retry(module_sqlite_url, server, board):
+    with make_app(module_sqlite_url, "tests.web.live.models", live__interval=2) as app:
         plain, event = app.get(f"/board@{board}"), app.get(f"/board@{board}", headers=ACCEPT)
         start = f"retry: 2000\nid: {plain.headers['ETag']}\n"
         assert app.get("/").json["live"] == "poll"
