@@ -137,17 +137,12 @@ def test_an_ini_from_windows_is_served_and_sigterm_lets_a_request_finish(file, t
         running = thread.submit(server.get, "/_slow")
         wait_until((tmp_path / "begun").exists)
         server.process.send_signal(signal.SIGTERM)
-        wait_until(lambda: not is_listening(server))
+        wait_until(lambda: not server.is_listening())
         (tmp_path / "go").touch()
         assert running.result().json == "whole"
         assert server.process.wait(30) == 0
         _, *lines = server.log.read_text().splitlines()
     assert [json.loads(line)["path"] for line in lines] == ["/v1/bird", "/_slow"]
-
-
-def is_listening(server):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", sa.make_url(server.url).port)) == 0
 
 
 def test_a_busy_port_is_one_line(file):

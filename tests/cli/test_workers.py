@@ -6,7 +6,6 @@ import json
 import os
 import re
 import signal
-import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -39,9 +38,9 @@ def main(global_config, **settings):
 @contextlib.contextmanager
 def two_workers(folder, url, program=(servers.GATEWAY, "serve")):
     (folder / "signed.py").write_text(APP)
-    port, ini = servers.free_port(), servers.write_ini(folder / "app.ini", settings(url))
+    port, ini = servers.free_port(), servers.write_ini(folder / "app.ini", settings(url), "signed")
     section = f"[server:main]\nuse = egg:gateway#main\nlisten = 127.0.0.1:{port}\nworkers = 2\n"
-    ini.write_text(ini.read_text().replace("call:gateway:", "call:signed:") + section)
+    ini.write_text(ini.read_text() + section)
     with servers.running([*program, ini], port, env={"PYTHONPATH": f"{folder}:."}) as server:
         servers.wait_until(lambda: metric(server, "gateway_workers", ANN) == 2)
         yield server
@@ -63,11 +62,6 @@ def has_ended(pid):
     with contextlib.suppress(FileNotFoundError, ProcessLookupError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
     return True
-
-
-def refuses(server):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", urlsplit(server.url).port)) != 0
 
 
 def ask(connection, method, path, body=None):
@@ -144,7 +138,7 @@ def test_failing_workers_are_retried_ever_later_and_none_outlives_the_parent(tmp
         change(server, f"/board@{create(server, 'board', name='a')}", name="b")
         server.process.kill()
         servers.wait_until(lambda: all(map(has_ended, workers_of(server))))
-        assert refuses(server)
+        assert not server.is_listening()
 
 
 def test_workers_pull_and_push_and_drain_when_all_are_signalled(tmp_path):
@@ -165,7 +159,7 @@ def test_workers_pull_and_push_and_drain_when_all_are_signalled(tmp_path):
                 servers.wait_until(lambda: metric(server, "gateway_workers") == 2)
                 for pid in (*workers_of(server), server.process.pid):  # as systemd does
                     os.kill(pid, signal.SIGTERM)
-                servers.wait_until(lambda: refuses(server))
+                servers.wait_until(lambda: not server.is_listening())
             finally:
                 gate.open()
             assert write.result().status in (201, 202)

@@ -13,6 +13,7 @@ import urllib.request
 from dataclasses import dataclass
 from email.message import Message
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from tests.support.needs import ROOT
 
@@ -55,6 +56,10 @@ class Server:
 
     def get(self, path, headers=None):
         return self.request("GET", path, headers=headers)
+
+    def is_listening(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", urlsplit(self.url).port)) == 0
 
 
 def free_port():
@@ -101,8 +106,7 @@ def running(command, port, cwd=None, env=None):
 
         def listening():
             assert process.poll() is None, server.log.read_text()
-            with socket.socket() as probe:
-                return probe.connect_ex(("127.0.0.1", port)) == 0
+            return server.is_listening()
 
         try:
             wait_until(listening, timeout=90)
@@ -129,9 +133,9 @@ def run_gateway(*arguments, cwd=None, env=None):
     )
 
 
-def write_ini(path, settings):
+def write_ini(path, settings, module="gateway"):
     lines = [f"{key} = {value}" for key, value in settings.items()]
-    path.write_text("\n".join(["[app:main]", "use = call:gateway:main", *lines, ""]))
+    path.write_text("\n".join(["[app:main]", f"use = call:{module}:main", *lines, ""]))
     return path
 
 

@@ -19,8 +19,8 @@ def relay():
 @pytest.fixture(scope="module")
 def server(relay, tmp_path_factory):
     given = settings(relay.url, gateway__live__interval=0.2, gateway__live__heartbeat=3600)
-    ini = servers.write_ini(tmp_path_factory.mktemp("bounds") / "live.ini", given)
-    ini.write_text(ini.read_text().replace("call:gateway:", "call:tests.web.live.impatient:"))
+    folder = tmp_path_factory.mktemp("bounds")
+    ini = servers.write_ini(folder / "live.ini", given, "tests.web.live.impatient")
     with servers.serving(ini) as server:
         yield server
 

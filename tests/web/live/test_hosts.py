@@ -17,8 +17,8 @@ def test_a_hosts_own_sql_shows_and_its_middleware_can_end_a_stream(tmp_path):
                 "gateway.models": "tests.web.live.models",
                 "gateway.live.interval": 3600,
             },
+            "tests.web.live.hosted",
         )
-        ini.write_text(ini.read_text().replace("call:gateway:", "call:tests.web.live.hosted:"))
         with servers.serving(ini) as server:
             databases.run(url, "INSERT INTO board VALUES (1, 'first')")
             with contextlib.ExitStack() as stack:
