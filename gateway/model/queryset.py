@@ -38,8 +38,8 @@ class QuerySet(Generic[M]):
         self._limit: int | None = None
         self._branches: tuple[Branch, ...] = ()
         self._loaders: tuple[Any, ...] = ()  # those that the branches have given the statement
-        self._included: tuple[Names, ...] = ()
-        self._excluded: tuple[Names, ...] = ()
+        self._included: tuple[list[str], ...] = ()
+        self._excluded: tuple[list[str], ...] = ()
 
     def filter(self, /, *conditions: Any, **lookups: Any) -> Self:
         """The rows that meet every condition. Through a collection, a keyword means "has any"."""
@@ -95,13 +95,13 @@ class QuerySet(Generic[M]):
         they read as None.
         """
         changed = copy.copy(self)
-        changed._included += (columns,)
+        changed._included += (spelt_out(columns),)
         return changed._loading()
 
     def exclude_fields(self, columns: Names) -> Self:
         """Leave these columns and relations unloaded. Such a column reads as after `fields`."""
         changed = copy.copy(self)
-        changed._excluded += (columns,)
+        changed._excluded += (spelt_out(columns),)
         return changed._loading()
 
     def all(self, /, *conditions: Any, **lookups: Any) -> list[M]:
@@ -194,8 +194,8 @@ class QuerySet(Generic[M]):
         return changed
 
     def _branch(self) -> Branch:
-        included = [path for names in self._included for path in spelt_out(names)]
-        excluded = [path for names in self._excluded for path in spelt_out(names)]
+        included = [path for names in self._included for path in names]
+        excluded = [path for names in self._excluded for path in names]
         wanted = IncludeExclude.of(included or None, excluded)
         return narrowed(description_of(self.model).mapper, self._branches, wanted)
 

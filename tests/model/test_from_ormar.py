@@ -131,6 +131,12 @@ def test_fields_are_picked_and_left_out(db, book):
         Book.objects.fields("titel")
 
 
+def test_fields_may_be_named_by_a_generator(db, book):
+    picked = Book.objects.fields(name for name in ["title"]).get()
+    left = Book.objects.exclude_fields(name for name in ["pages"]).get()
+    assert picked.pages == left.pages == (100 if db.session else None)
+
+
 def test_fields_are_excluded(book):
     found = Book.objects.select_all().exclude_fields({"pages": ..., "branch": {"name"}})
     dumped = found.exclude_fields("topics").get().model_dump()
