@@ -16,7 +16,7 @@ from sqlalchemy import exc, literal_column, select, text
 from gateway.catalog.access import unauthenticated
 from gateway.database.dialects import is_sqlite
 from gateway.errors import ApiError
-from gateway.web.auth.policy import access_for
+from gateway.web.auth.policy import access_for, may_operate
 from gateway.web.state import state_in, state_of
 
 log = logging.getLogger("gateway.web")
@@ -51,7 +51,7 @@ def ready(request: Any) -> Response:
         freshness = state.mirror.freshness()
         if any(each.failed or each.rejected or each.age is None for each in freshness):
             document["status"] = "degraded"
-        is_operator = _is_operator(request)
+        is_operator = may_operate(request)
         document["resources"] = {
             each.resource: {
                 "upstream": each.upstream,
@@ -122,7 +122,7 @@ def _of_schema(request: Any) -> dict[str, Any]:
         return {}
     columns = sorted(name for names in changes for name in names)
     log.warning("The database has lost or changed: %s", ", ".join(columns))
-    named = {"columns": columns} if _is_operator(request) else {}
+    named = {"columns": columns} if may_operate(request) else {}
     if changes.gone:
         detail = "The database has lost a table or column: restore it, or restart the gateway."
         raise ApiError("not_ready", detail, extra=named)
@@ -136,14 +136,8 @@ def _ping(request: Any) -> None:
     session.execute(text("PRAGMA schema_version") if on_sqlite else select(literal_column("1")))
 
 
-def _is_operator(request: Any) -> bool:
-    settings = state_of(request).settings
-    roles = access_for(request).caller.roles
-    return state_of(request).is_open or settings.push.operator_role in roles
-
-
 def _visible(request: Any, freshness: list[Any]) -> list[Any]:
-    if _is_operator(request) and not state_of(request).is_open:
+    if may_operate(request) and not state_of(request).is_open:
         return freshness
     catalog, access = state_of(request).catalog, access_for(request)
     if catalog is None or not request.has_permission("read"):

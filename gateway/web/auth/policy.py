@@ -92,6 +92,15 @@ def access_for(request: Request) -> Access:
     return access
 
 
+def is_operator(request: Request) -> bool:
+    return state_of(request).settings.push.operator_role in access_for(request).caller.roles
+
+
+def may_operate(request: Request) -> bool:
+    """Where nobody has to sign in, nobody has a role, and all may do everything."""
+    return state_of(request).is_open or is_operator(request)
+
+
 def is_our_route(route: Any) -> bool:
     return route is not None and route.name.startswith("gateway.")
 

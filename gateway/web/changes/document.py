@@ -14,7 +14,7 @@ from gateway.mapping.values import to_json
 from gateway.mirror import Mirror
 from gateway.mirror.journal.change import Change, Operation, caller_digest
 from gateway.mirror.journal.codec import Ref, dumps
-from gateway.web.auth.policy import access_for
+from gateway.web.auth.policy import access_for, is_operator
 from gateway.web.state import state_of
 
 _WITHHELD = "The upstream objected to something that this API does not show."
@@ -167,15 +167,6 @@ def served_models(request: Request) -> dict[type, ModelInfo]:
     catalog = state_of(request).catalog
     resources = catalog.resources.values() if catalog else ()
     return {model.cls: model for top in resources for model in top.family()}
-
-
-def is_operator(request: Request) -> bool:
-    return state_of(request).settings.push.operator_role in access_for(request).caller.roles
-
-
-def may_operate(request: Request) -> bool:
-    """Where nobody has to sign in, nobody has a role, and all may do everything."""
-    return state_of(request).is_open or is_operator(request)
 
 
 def _escaped(name: str) -> str:

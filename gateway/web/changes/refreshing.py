@@ -10,7 +10,8 @@ from gateway.errors import ApiError, shown, suggestion
 from gateway.upstream.remote import Remote
 from gateway.upstream.webhook_rows import to_refresh
 from gateway.upstream.webhook_signatures import verify
-from gateway.web.changes.document import json_response, may_operate, mirror_of
+from gateway.web.auth.policy import may_operate
+from gateway.web.changes.document import json_response, mirror_of
 
 _ALLOWED = {"Allow": "POST, OPTIONS"}
 

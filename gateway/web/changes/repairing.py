@@ -15,11 +15,10 @@ from gateway.mirror import repairs
 from gateway.mirror.accept.retrying import check_caller
 from gateway.mirror.journal.change import Change
 from gateway.web.api.body import parse_body
-from gateway.web.auth.policy import access_for
+from gateway.web.auth.policy import access_for, may_operate
 from gateway.web.changes.document import (
     ChangeView,
     json_response,
-    may_operate,
     mirror_of,
     served_models,
 )

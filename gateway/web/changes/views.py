@@ -16,8 +16,8 @@ from gateway.errors import ApiError, shown, suggestion
 from gateway.mirror.journal import records
 from gateway.mirror.journal.change import CHANGE_STATUSES, DISMISSED, Change, caller_digest
 from gateway.mirror.journal.schema import changes, operations
-from gateway.web.auth.policy import access_for
-from gateway.web.changes.document import ChangeView, is_operator, json_response, mirror_of
+from gateway.web.auth.policy import access_for, is_operator
+from gateway.web.changes.document import ChangeView, json_response, mirror_of
 from gateway.web.changes.repairing import REPAIRS
 from gateway.web.state import state_of
 
