@@ -7,7 +7,7 @@ import click
 import simplejson
 
 from gateway.cli.worker import mirror_of
-from gateway.mapping.values import to_json, to_text
+from gateway.mapping.spelling import to_json, to_text
 from gateway.mirror import Mirror, repairs
 from gateway.mirror.journal import records
 from gateway.mirror.journal.change import CHANGE_STATUSES, DISMISSED, Change, Operation

@@ -15,7 +15,7 @@ from gateway.graph.flatten import flatten
 from gateway.graph.objects import JsonGuardProvider, JsonObject
 from gateway.mapping.instances import members_of
 from gateway.mapping.internals import state_if_mapped
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 
 # Knows what the models' policies hide, for code that runs outside any application.
 ANY_MODEL = Catalog()

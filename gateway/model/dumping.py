@@ -9,7 +9,7 @@ from sqlalchemy.orm.attributes import instance_dict, instance_state
 from gateway.database.keys import among
 from gateway.mapping.foreign_keys import reverse_of
 from gateway.mapping.snapshots import copied, same
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.model.declaring.description import Relation, description_of
 from gateway.model.include_exclude import IncludeExclude, Names
 from gateway.model.loading import key_of, loaded_members

@@ -13,7 +13,7 @@ from gateway.catalog import ModelInfo
 from gateway.database.running.runners import Result, Runner
 from gateway.database.running.statements import Statement
 from gateway.errors import ApiError
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.reads.plan import HintedRelation, Node
 from gateway.reads.records import Collections, Record
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gateway.catalog import Caller, ModelInfo, RelationInfo
 from gateway.errors import ApiError, shown, suggestion
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.reads.conditions.fields import comparable_columns, orderable
 
 

@@ -16,7 +16,8 @@ from sqlalchemy import types
 from gateway.catalog import ColumnInfo
 from gateway.database.dialects import MYSQL, SQLITE
 from gateway.errors import ApiError
-from gateway.mapping.values import storage_type, to_json
+from gateway.mapping.spelling import to_json
+from gateway.mapping.values import storage_type
 from gateway.reads.selection import Selection
 from gateway.reads.sql.resuming import sorts_by_number
 

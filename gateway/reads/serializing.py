@@ -6,7 +6,7 @@ from typing import Any
 from gateway.database.keys import root_of
 from gateway.errors import ConfigError
 from gateway.mapping.internals import state_if_mapped
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.reads.fetch import Fetch
 from gateway.reads.records import Record
 from gateway.reads.references import Visit

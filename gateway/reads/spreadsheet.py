@@ -8,7 +8,7 @@ from typing import Any
 import simplejson
 
 from gateway.errors import ApiError
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.reads.records import Record
 from gateway.reads.shape import Hints, Shape, merged
 

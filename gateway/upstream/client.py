@@ -12,7 +12,7 @@ from multidict import CIMultiDict
 from yarl import URL
 
 from gateway.errors import UpstreamError
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.settings.upstream import UpstreamSettings
 from gateway.upstream.call import Call, current_call, request_id
 from gateway.upstream.credentials import Credentials

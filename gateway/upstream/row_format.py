@@ -14,7 +14,7 @@ from sqlalchemy.orm import Mapper
 from gateway.catalog.naming import resource_name
 from gateway.database.keys import Key
 from gateway.errors import ConfigError, InvalidValue, suggestion
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.upstream.places import ABSENT, Place, dig, segments
 from gateway.upstream.resource import Resource, routes_of
 from gateway.upstream.tables import fit

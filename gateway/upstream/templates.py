@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from gateway.errors import UpstreamError, shown
-from gateway.mapping.values import to_json, to_text
+from gateway.mapping.spelling import to_json, to_text
 
 _PATH_CHARACTERS = "/?&=%:@!$'()*+,;"
 

@@ -6,7 +6,7 @@ from sqlalchemy.orm.attributes import instance_state
 
 from gateway.catalog import ModelInfo
 from gateway.database.keys import Key
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.writes.plan import RowChange
 
 

@@ -15,7 +15,8 @@ from gateway.catalog.reflection.backend import Backend, FoundColumn
 from gateway.catalog.reflection.types import ORDERINGS, AsStored, Processor, compares_with_value
 from gateway.errors import InvalidValue, shown
 from gateway.mapping import temporal
-from gateway.mapping.values import converter_for, to_text
+from gateway.mapping.spelling import to_text
+from gateway.mapping.values import converter_for
 
 log = logging.getLogger("gateway.reflection")
 

@@ -16,7 +16,8 @@ from typing import Any
 from sqlalchemy import Column
 
 from gateway.errors import InvalidValue, ModelPersistenceError
-from gateway.mapping.values import converter_for, to_json
+from gateway.mapping.spelling import to_json
+from gateway.mapping.values import converter_for
 
 
 @dataclass(frozen=True, slots=True)

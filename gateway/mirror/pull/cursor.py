@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import Any
 
-from gateway.mapping.values import python_type_of, to_text
+from gateway.mapping.spelling import to_text
+from gateway.mapping.values import python_type_of
 from gateway.upstream.row_format import RowFormat
 from gateway.upstream.templates import fill_params
 

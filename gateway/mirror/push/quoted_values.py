@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.mirror.journal.tables import Values
 
 # Anything shorter turns up in messages by chance.

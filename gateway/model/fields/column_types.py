@@ -13,7 +13,8 @@ from sqlalchemy.types import TypeEngine
 
 from gateway.database.dialects import MYSQL, SQLITE
 from gateway.errors import InvalidValue
-from gateway.mapping.values import converter_for, to_json
+from gateway.mapping.spelling import to_json
+from gateway.mapping.values import converter_for
 from gateway.model.fields.enums import PythonEnum
 
 _ARRAYS = (list, tuple, set, frozenset)

@@ -6,7 +6,8 @@ from typing import Any
 from sqlalchemy import types
 
 from gateway.errors import InvalidValue
-from gateway.mapping.values import converter_for, storage_type, to_boolean, to_text
+from gateway.mapping.spelling import to_text
+from gateway.mapping.values import converter_for, storage_type, to_boolean
 from gateway.reads.conditions.fields import is_json
 from gateway.reads.conditions.filters import TEXT_OPERATORS, Filter
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.upstream.templates import outgoing
 
 FORM = "application/x-www-form-urlencoded"

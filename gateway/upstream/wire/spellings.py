@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from gateway.errors import InvalidValue, shown
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.upstream.templates import fill_path, outgoing, placeholders, read_path
 from gateway.upstream.wire.declaration import Wire
 

@@ -9,7 +9,7 @@ from sqlalchemy import inspect
 
 from gateway.database.keys import Key, root_of
 from gateway.errors import ApiError, ConfigError, shown, suggestion
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.model.sessions import one_change
 from gateway.web.api.body import body_to_write
 from gateway.web.api.handlers import Handler, respond

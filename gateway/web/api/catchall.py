@@ -14,7 +14,7 @@ from gateway.catalog.access import unauthenticated
 from gateway.catalog.actions import action_names
 from gateway.database.keys import Key
 from gateway.errors import ApiError, ConfigError, shown, suggestion
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.reads.conditions.filters import filters_of
 from gateway.reads.conditions.resolver import Resolver
 from gateway.reads.parameters import Parameters, parse_parameters

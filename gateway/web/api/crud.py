@@ -14,7 +14,7 @@ from gateway.catalog import Catalog, ModelInfo
 from gateway.catalog.policy import Action
 from gateway.database.keys import Key
 from gateway.errors import ApiError, ConfigError, shown
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.reads.conditions.resolver import Resolver
 from gateway.reads.narrowing import with_parameters
 from gateway.reads.paging import MAX_POSITION

@@ -11,7 +11,7 @@ from pyramid.response import Response
 from gateway.catalog import Catalog
 from gateway.database.keys import Key
 from gateway.errors import ApiError
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.reads.paging import Window
 from gateway.reads.parameters import with_cursor
 from gateway.reads.records import Record

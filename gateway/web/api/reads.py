@@ -16,7 +16,7 @@ from gateway.database.running.runners import DriverRunner, Runner, SessionRunner
 from gateway.database.running.statements import may_use_driver
 from gateway.errors import ApiError
 from gateway.graph import JsonGuardProvider, JsonObject
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.reads import aggregates
 from gateway.reads.conditions.resolver import Resolver
 from gateway.reads.conditions.search import RelationGuard

@@ -10,7 +10,7 @@ from pyramid.response import Response
 
 from gateway.catalog import ModelInfo
 from gateway.errors import STATUS_BY_CODE, ApiError, FieldError, InvalidValue
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.mirror import Mirror
 from gateway.mirror.journal.change import Change, Operation, caller_digest
 from gateway.mirror.journal.codec import Ref, dumps

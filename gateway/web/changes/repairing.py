@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from gateway.catalog.policy import Action
 from gateway.errors import ApiError, InvalidValue
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from gateway.mirror import repairs
 from gateway.mirror.accept.retrying import check_caller
 from gateway.mirror.journal.change import Change

@@ -13,7 +13,7 @@ from sqlalchemy.orm.attributes import instance_state
 from gateway.catalog import Catalog, ModelInfo
 from gateway.database.keys import Key
 from gateway.errors import ApiError
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.writes.plan import Written
 
 

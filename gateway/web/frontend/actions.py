@@ -8,7 +8,7 @@ from sqlalchemy import types
 from gateway.catalog import ModelInfo
 from gateway.catalog.actions import ActionInfo, ArgumentInfo, mapped_class_in
 from gateway.mapping.annotations import bare, column_type
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.web.frontend.kinds import Json, choices_of, kind_of, or_null, schema_of
 from gateway.web.frontend.visible import Visible
 

@@ -10,7 +10,7 @@ from gateway.catalog import Caller, Catalog, ColumnInfo, DerivedInfo, ModelInfo,
 from gateway.catalog.actions import ActionInfo
 from gateway.catalog.policy import Action
 from gateway.mapping.frozen import FrozenType
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 
 if TYPE_CHECKING:
     from gateway.mirror import Mirror

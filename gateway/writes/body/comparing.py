@@ -6,7 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.errors import InvalidValue
-from gateway.mapping.values import Converter, to_json
+from gateway.mapping.spelling import to_json
+from gateway.mapping.values import Converter
 
 
 def is_restated(sent: Any, held: Any) -> bool:

@@ -7,7 +7,7 @@ from sqlalchemy.orm import MANYTOONE, ONETOMANY
 from gateway.catalog import ColumnInfo, ModelInfo, RelationInfo
 from gateway.errors import InvalidValue, shown, suggestion
 from gateway.mapping.foreign_keys import keys_of, pairs_of, to_ones_using
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from gateway.writes.body.sources import Source
 from gateway.writes.faults import Faults
 from gateway.writes.plan import RowChange

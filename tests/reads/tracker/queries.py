@@ -5,7 +5,7 @@ import operator
 import random
 from typing import NamedTuple
 
-from gateway.mapping.values import to_text
+from gateway.mapping.spelling import to_text
 from tests.reads.tracker.models import ROWS, SCALARS, TEXTS, VALUES
 
 VISIBLE = {

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from gateway.mapping.values import to_json
+from gateway.mapping.spelling import to_json
 from tests.reads.asking import walk
 from tests.reads.tracker import queries
 from tests.reads.tracker.queries import TO_MANY, VISIBLE, passing, related, value_at
